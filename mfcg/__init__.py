@@ -1,0 +1,22 @@
+"""Reinforcement learning and exact solutions for mean field control games. See docs/api.md."""
+
+from mfcg.errors import InputError, MfcgError
+from mfcg.games.diffusion import DiffusionModel
+from mfcg.games.finite import FiniteModel
+from mfcg.games.game import Game
+from mfcg.games.grid import Grid
+from mfcg.games.linear_quadratic import bank, lq
+from mfcg.games.two_state import two_state
+from mfcg.learning import explorers, schedules
+from mfcg.learning.explorers import Explorer
+from mfcg.learning.priced import Priced
+from mfcg.learning.u3 import U3
+from mfcg.rates import Rates
+from mfcg.result import Result
+from mfcg.theory.closed_form import closed_form
+from mfcg.theory.exact import Exact
+from mfcg.theory.exploitability import exploitability
+from mfcg.theory.finite_horizon import finite_horizon
+from mfcg.theory.ideal import Ideal
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Turns trees of ordinary Python functions into machine code that is cached on disk."""

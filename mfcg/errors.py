@@ -1,0 +1,41 @@
+"""The errors that users can act on, and the checks on single values that raise them."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class MfcgError(Exception):
+    """A fault whose message names the cause and the remedy; the command line shows no traceback."""
+
+
+class InputError(MfcgError, ValueError):
+    """A setting or a model that has no meaning."""
+
+
+def require_number(
+    key: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: float = -math.inf
+) -> None:
+    """Refuse all but a finite number in [low, high] that is greater than `above`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{key}={value} is not a finite number; give one.")
+    if float(value) <= above:
+        raise InputError(f"{key}={value} is too small; give a number above {above:g}.")
+    if not low <= float(value) <= high:
+        allowed = f"of at least {low:g}" if high == math.inf else f"from {max(low, above):g} to {high:g}"
+        raise InputError(f"{key}={value} is out of range; give a number {allowed}.")
+
+
+def require_count(key: str, value: object, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{key}={value} is out of range; give a whole number from {low:,} to {high:,}.")
+
+
+def suggestion(unknown: str, known: Iterable[str]) -> str:
+    """The sentence that follows "unknown name": the nearest known one, or else all of them."""
+    by_lower_case = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(unknown.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean {by_lower_case[nearest[0]]}?"
+    return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "Leave it out."

@@ -1,0 +1,1 @@
+"""What a problem is: states, actions, a discount, the features it reads, a cost and a step."""

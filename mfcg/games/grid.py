@@ -1,0 +1,78 @@
+"""The discretisation of states, actions and time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfcg.arrays import Floats
+from mfcg.errors import InputError, require_number
+
+MAX_POINTS = 2_001
+MAX_CELLS = 1_000_000
+MAX_STEPS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """States from x_min to x_max by dx, actions likewise, and episodes of horizon / dt steps.
+
+    The defaults are the paper's. A finite model reads only horizon / dt.
+    """
+
+    x_min: float = -1.5
+    x_max: float = 4.5
+    dx: float = 0.25
+    a_min: float = -6.0
+    a_max: float = 6.0
+    da: float = 0.25
+    dt: float = 0.0625
+    horizon: float = 20.0
+
+    def __post_init__(self) -> None:
+        for key in ("x_min", "x_max", "a_min", "a_max"):
+            require_number(f"grid.{key}", getattr(self, key))
+        for key in ("dx", "da", "dt", "horizon"):
+            require_number(f"grid.{key}", getattr(self, key), above=0)
+        cells = len(self.states) * len(self.actions)
+        if cells > MAX_CELLS:
+            raise InputError(
+                f"grid.dx={self.dx} and grid.da={self.da} give {cells:,} state-action pairs; "
+                f"the limit is {MAX_CELLS:,}. Take larger steps."
+            )
+        count_steps("grid.dt", self.dt, "grid.horizon", self.horizon, MAX_STEPS)
+
+    @property
+    def states(self) -> Floats:
+        return _axis("x", self.x_min, self.x_max, self.dx)
+
+    @property
+    def actions(self) -> Floats:
+        return _axis("a", self.a_min, self.a_max, self.da)
+
+    @property
+    def steps(self) -> int:
+        return round(self.horizon / self.dt)
+
+
+def _axis(letter: str, low: float, high: float, step: float) -> Floats:
+    if high <= low:
+        raise InputError(f"grid.{letter}_max={high} is not above grid.{letter}_min={low}; raise it.")
+    span = f"grid.{letter}_max - grid.{letter}_min"
+    return np.linspace(low, high, 1 + count_steps(f"grid.d{letter}", step, span, high - low, MAX_POINTS - 1))
+
+
+def count_steps(step_key: str, step: float, span_key: str, span: float, limit: int) -> int:
+    """span / step, which must be a whole number up to `limit`."""
+    ratio = span / step
+    if ratio > limit + 0.5:
+        raise InputError(
+            f"{step_key}={step} cuts {span_key} = {span:g} into {ratio:.3g} steps; "
+            f"the limit is {limit:,}. Take a larger step."
+        )
+    count = max(1, round(ratio))
+    if abs(ratio - count) > 1e-9 * count:
+        raise InputError(
+            f"{step_key}={step} does not divide {span_key} = {span:g}; the nearest step that does is "
+            f"{span:g}/{count}."
+        )
+    return count

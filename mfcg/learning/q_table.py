@@ -1,0 +1,110 @@
+"""The Q table, with what makes a greedy choice and an update cost O(1)."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mfcg.arrays import Floats, Index
+from mfcg.compiling.references import rarely_called
+from mfcg.compiling.random import Random, uniform
+from mfcg.errors import InputError
+from mfcg.learning.explorers import Explorer, Row
+
+# `bound` is at most the Q of every action but the greedy one: while `value` is below it, nothing changes.
+_ROW = np.dtype([("greedy", Index), ("value", float), ("bound", float), ("time", float)])
+_CELL = np.dtype([("visits", float), ("rate", float), ("error", float), ("last_visit", float)])
+_TABULATED_VISITS = 1024
+_ERROR_MEMORY = 0.1
+
+
+class VisitRate(NamedTuple):
+    """(1 + visits)^−ω without a call to pow: a table at first, then a series for the ratio of neighbours."""
+
+    table: Floats
+    series: tuple[float, float, float, float]
+
+
+def visit_rate(omega: float) -> VisitRate:
+    # (1 − t)^ω with t = 1 / (1 + visits); for ω up to 1 the terms left out are below 1e-16.
+    c1, c2, c3, c4 = np.cumprod([(i - omega) / (i + 1) for i in range(4)]).tolist()
+    return VisitRate(np.array([(1.0 + n) ** -omega for n in range(_TABULATED_VISITS)]), (c1, c2, c3, c4))
+
+
+class QTable(NamedTuple):
+    q: Floats
+    """(X, A)"""
+    rows: Any
+    cells: Any
+    rate: VisitRate
+
+
+def new_table(states: int, actions: int, omega: float) -> QTable:
+    shape = (states, actions)
+    return QTable(np.zeros(shape), np.zeros(states, _ROW), np.zeros(shape, _CELL), visit_rate(omega))
+
+
+def count_visit(cell: Any, rate: VisitRate) -> float:
+    """Count a visit, and return the rate (1 + visits)^−ω."""
+    visits = cell["visits"] + 1.0
+    cell["visits"] = visits
+    if visits < _TABULATED_VISITS:
+        cell["rate"] = rate.table[Index(visits)]
+    else:
+        t = 1.0 / (1.0 + visits)
+        c1, c2, c3, c4 = rate.series
+        cell["rate"] += cell["rate"] * t * (c1 + t * (c2 + t * (c3 + t * c4)))
+    return cell["rate"]
+
+
+def q_updater(explorer: Explorer) -> Callable[[QTable, int, int, float], None]:
+    directed = explorer.directed
+
+    def update_q(table: QTable, x: int, a: int, target: float) -> None:
+        """Q ← Q + ρ (target − Q), at one state and action."""
+        row, cell, before = table.rows[x], table.cells[x, a], table.q[x, a]
+        q = before + count_visit(cell, table.rate) * (target - before)
+        table.q[x, a] = q
+
+        if directed:
+            row["time"] += 1.0
+            cell["last_visit"] = row["time"]
+            cell["error"] += _ERROR_MEMORY * (target - before - cell["error"])
+
+        if a == row["greedy"]:
+            row["value"] = q
+        else:
+            row["bound"] = min(row["bound"], q)
+        if row["value"] >= row["bound"]:
+            _find_greedy(table.q[x], row)
+
+    return update_q
+
+
+@rarely_called
+def _find_greedy(q: Floats, row: Any) -> None:
+    greedy, value, bound = 0, q[0], math.inf
+    for a in range(1, len(q)):
+        bound = min(bound, max(value, q[a]))
+        greedy = a if q[a] < value else greedy
+        value = min(value, q[a])
+    row["greedy"], row["value"], row["bound"] = greedy, value, bound
+
+
+def action_chooser(explorer: Explorer) -> Callable[..., int]:
+    rule = explorer.rule
+
+    def choose_action(table: QTable, x: int, epsilon: float, strength: float, rng: Random) -> int:
+        row = table.rows[x]
+        if epsilon < 1 and uniform(rng) >= epsilon:
+            return row["greedy"]
+        cells = table.cells[x]
+        greedy: Any = np.int64(row["greedy"])
+        seen = Row(table.q[x], greedy, cells["visits"], cells["error"], cells["last_visit"], row["time"])
+        action = rule(seen, strength, rng)
+        if not (0 <= action < len(cells) and action == int(action)):
+            raise InputError("The explorer's rule chose no action; return an index from 0 to len(row.q) - 1.")
+        return Index(action)
+
+    return choose_action
