@@ -13,10 +13,19 @@ from mfcg.learning.priced import Priced
 from mfcg.learning.u3 import U3
 from mfcg.rates import Rates
 from mfcg.result import Result
+from mfcg.system.settings import System
+from mfcg.system.simulation import simulate
 from mfcg.theory.closed_form import closed_form
 from mfcg.theory.exact import Exact
 from mfcg.theory.exploitability import exploitability
 from mfcg.theory.finite_horizon import finite_horizon
 from mfcg.theory.ideal import Ideal
+from mfcg.theory.scores import score
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "U3", "DiffusionModel", "Exact", "Explorer", "FiniteModel", "Game", "Grid", "Ideal", "InputError",
+    "MfcgError", "Priced", "Rates", "Result", "System", "bank", "closed_form", "exploitability", "explorers",
+    "finite_horizon", "lq", "schedules", "score", "simulate", "two_state",
+]

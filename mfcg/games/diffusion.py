@@ -65,7 +65,7 @@ class DiffusionModel(Model):
             math.exp(-parameters["beta"] * grid.dt),
             states,
             actions,
-            self._tabulate_features(states, p),
+            self.tabulate_features(states, p),
             constants,
             *_rules(self.drift, self.volatility, self.cost),
         )

@@ -64,7 +64,7 @@ class FiniteModel(Model):
             float(parameters["discount"]),
             states,
             np.arange(self.actions, dtype=float),
-            self._tabulate_features(range(self.states), p),
+            self.tabulate_features(range(self.states), p),
             _Constants(p, self.states),
             _cost_rule(self.cost),
             _step_rule(self.step or _sampler(self.transition)),

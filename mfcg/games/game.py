@@ -98,7 +98,7 @@ class Model(ABC):
         fields = [(key, np.float64, value.shape) for key, value in values.items()]
         return np.rec.array([tuple(values.values())], dtype=fields)[0]
 
-    def _tabulate_features(self, states: Any, p: Any) -> Floats:
+    def tabulate_features(self, states: Any, p: Any) -> Floats:
         if isinstance(self.features, str):
             return np.eye(len(states))
         rows = []

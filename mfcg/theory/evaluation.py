@@ -13,7 +13,6 @@ from mfcg.games.tables import Tables, why_no_transitions
 # With second-order differences, this share balances truncation against rounding, near 1e-10.
 _MIXED_IN = 1e-5
 LAW_TOLERANCE = 1e-13
-_LAW_ITERATIONS = 200
 
 
 class NoStationaryLaw(MfcgError):
@@ -36,11 +35,20 @@ def tables_for(game: Game) -> Tables:
     return Tables(game)
 
 
-def stationary_law(
-    tables: Tables, policy: Floats, start: Floats | None = None, tolerance: float = LAW_TOLERANCE
-) -> Floats:
-    """The law that a population reaches under `policy` (X, A), from `start` or from uniform."""
-    return _Chain(tables, policy).stationary_law(start, tolerance)
+def stationary_law(tables: Tables, policy: Floats) -> Floats:
+    """The law that a population reaches under `policy` (X, A), from the uniform one."""
+    law, motion = settle(tables, policy, np.full(len(policy), 1 / len(policy)), LAW_TOLERANCE, 2_000)
+    if motion > LAW_TOLERANCE:
+        raise NoStationaryLaw(
+            f"The population finds no stationary law under the policy: it still moves by {motion:.1e} a "
+            "step. Look for dynamics that jump with the law."
+        )
+    return law
+
+
+def settle(tables: Tables, policy: Floats, law: Floats, tolerance: float, limit: int) -> tuple[Floats, float]:
+    """The law after at most `limit` iterations toward stationarity, and how far a step still moves it."""
+    return _Chain(tables, policy).settle(law, tolerance, limit)
 
 
 def evaluate(tables: Tables, policy: Floats, law: Floats, regime: str) -> Evaluation:
@@ -51,7 +59,7 @@ def evaluate(tables: Tables, policy: Floats, law: Floats, regime: str) -> Evalua
     # The price is linear in V, so the two are solved for together.
     resolvent = np.eye(len(law)) - game.discount * (transition + law_response)
     value = np.linalg.solve(resolvent, cost + cost_response)
-    price = cost_response + game.discount * law_response @ value
+    price = cost_response + game.discount * (law_response @ value)
     return Evaluation(
         value,
         tables.costs(tables.all_pairs, m, m).reshape(tables.shape) + price[:, None],
@@ -64,7 +72,7 @@ def best_response(costs: Floats, transitions: Floats, discount: float, value: Fl
     states = np.arange(len(costs))
     tried = set()
     while True:
-        actions = (costs + discount * transitions @ value).argmin(axis=1)
+        actions = (costs + discount * (transitions @ value)).argmin(axis=1)
         # No policy comes twice before the optimum; there, rounding may cycle among ties.
         if actions.tobytes() in tried:
             return value
@@ -116,14 +124,13 @@ class _Chain:
         # Rows may miss 1 by a rounding, which is no motion of the law.
         return transition, law @ transition - law * transition.sum(axis=1)
 
-    def stationary_law(self, start: Floats | None, tolerance: float) -> Floats:
+    def settle(self, law: Floats, tolerance: float, limit: int) -> tuple[Floats, float]:
         """Implicit steps in time that grow into Newton's method."""
-        size = len(self._features)
-        law, time_step = np.full(size, 1 / size) if start is None else start, 1000.0
+        size, time_step = len(law), 1000.0
         transition, flow = self._flow(law)
-        for _ in range(_LAW_ITERATIONS):
+        for _ in range(limit):
             if (residual := np.abs(flow).sum()) <= tolerance:
-                return law
+                break
             generator = (transition + self.response(law, True, True)[1] - np.eye(size)).T
             while True:
                 change = np.linalg.solve(np.eye(size) / time_step - generator, flow)
@@ -137,10 +144,7 @@ class _Chain:
                 time_step /= 4
             law, flow = moved, new_flow
             time_step = min(time_step * (10 if surprise < residual / 20 else 1.5), 1e9)
-        raise NoStationaryLaw(
-            f"The population finds no stationary law under the policy: it still moves by {residual:.1e} a "
-            "step. Look for dynamics that jump with the law."
-        )
+        return law, float(np.abs(flow).sum())
 
 
 def _spanning_rows(matrix: Floats) -> list[int]:

@@ -15,11 +15,12 @@ from mfcg.games.game import Game
 from mfcg.games.regime import answers_for
 from mfcg.games.tables import Tables
 from mfcg.result import Result, curves_from, recorded_episodes
-from mfcg.theory.evaluation import LAW_TOLERANCE, NoStationaryLaw, evaluate, stationary_law, tables_for
+from mfcg.theory.evaluation import LAW_TOLERANCE, evaluate, settle, tables_for
 from mfcg.theory.snapshot import Iterate, snapshot
 
 _GROWTH, _SHRINKAGE = 1.25, 0.5
 _LAW_STEP = 0.2
+_LAW_ITERATIONS = 20
 _SHARES = (1.0, 1 / 4, 1 / 16, 1 / 64)
 
 
@@ -46,16 +47,16 @@ class Exact:
         policy = np.full(tables.shape, 1 / tables.shape[1])
         now = Iterate.first(tables.shape)
         step, last_move, rows = np.ones(tables.shape[0]), np.zeros_like(policy), []
-        law, accuracy = stationary_law(tables, policy), LAW_TOLERANCE
+        law, motion = settle(tables, policy, now.mu, LAW_TOLERANCE, _LAW_ITERATIONS)
         while True:
             found = evaluate(tables, policy, law, self.regime)
-            q = found.costs + game.discount * found.transitions @ found.value
+            q = found.costs + game.discount * (found.transitions @ found.value)
             before, now = now, Iterate(q, law, law)
             rows.append(snapshot(game, before, now, policy @ game.actions))
 
             regret, scale = q - q.min(axis=1, keepdims=True), float(np.ptp(found.costs)) or 1.0
             gap = float((policy * regret).sum(axis=1).max())
-            converged = gap <= self.tolerance * scale and accuracy <= max(LAW_TOLERANCE, self.tolerance / 100)
+            converged = gap <= self.tolerance * scale and motion <= max(LAW_TOLERANCE, self.tolerance / 100)
             if converged or len(rows) == self.episodes:
                 break
             move = _nearest_policy(policy - step[:, None] * regret / scale) - policy
@@ -64,13 +65,13 @@ class Exact:
             aim = _nearest_policy(policy - step[:, None] * regret / scale)
             # Far from the solution, a rough law will do.
             accuracy = float(np.clip(1e-4 * gap / scale, LAW_TOLERANCE, 1e-6))
-            policy, law, share = _advance(tables, policy, law, aim, accuracy)
+            policy, law, motion, share = _advance(tables, policy, law, aim, accuracy)
             step, last_move = step * max(share, _SHRINKAGE), move
 
         if not converged:
             warnings.warn(
                 f"The exact solver has not converged after {self.episodes:,} iterations: a gap of {gap:.1e} is "
-                "left. Raise solver.episodes, or read the result as approximate.",
+                f"left, and the law moves by {motion:.1e} a step. Raise solver.episodes.",
                 stacklevel=2,
             )
         recorded = recorded_episodes(len(rows))
@@ -92,19 +93,14 @@ class Exact:
 
 def _advance(
     tables: Tables, policy: Floats, law: Floats, aim: Floats, accuracy: float
-) -> tuple[Floats, Floats, float]:
+) -> tuple[Floats, Floats, float, float]:
     """Go as far toward `aim` as keeps the law nearby: a strong externality would swing it from edge to edge."""
     for share in _SHARES:
         moved = (1 - share) * policy + share * aim
-        try:
-            new_law = stationary_law(tables, moved, law, accuracy)
-        except NoStationaryLaw:
-            if share == _SHARES[-1]:
-                raise
-            continue
+        new_law, motion = settle(tables, moved, law, accuracy, _LAW_ITERATIONS)
         if np.abs(new_law - law).sum() <= _LAW_STEP:
             break
-    return moved, new_law, share
+    return moved, new_law, motion, share
 
 
 def _nearest_policy(points: Floats) -> Floats:

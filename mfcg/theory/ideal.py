@@ -37,7 +37,7 @@ class Ideal:
             q, mu, mu_local = before = now
             seen = (tables.all_pairs, mu @ game.features, mu_local @ game.features)
             transitions = tables.transitions(*seen).reshape(*tables.shape, -1)
-            targets = tables.costs(*seen).reshape(tables.shape) + game.discount * transitions @ q.min(axis=1)
+            targets = tables.costs(*seen).reshape(tables.shape) + game.discount * (transitions @ q.min(axis=1))
             greedy_chain = transitions[states, q.argmin(axis=1)]
             now = Iterate(
                 q + (1 + k) ** -rates.omega_q * (targets - q),

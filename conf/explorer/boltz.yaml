@@ -1,0 +1,2 @@
+_target_: mfcg.explorers.boltz
+tau: 5

@@ -1,0 +1,3 @@
+_target_: mfcg.explorers.counter
+bonus: 10
+epsilon: 1

@@ -1,0 +1,2 @@
+_target_: mfcg.explorers.egreedy
+epsilon: 0.01

@@ -1,0 +1,3 @@
+_target_: mfcg.explorers.error
+bonus: 1
+epsilon: 1

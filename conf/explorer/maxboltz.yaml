@@ -1,0 +1,3 @@
+_target_: mfcg.explorers.maxboltz
+epsilon: 0.05
+tau: 5

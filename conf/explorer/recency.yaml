@@ -1,0 +1,3 @@
+_target_: mfcg.explorers.recency
+bonus: 0.01
+epsilon: 1

@@ -1,0 +1,3 @@
+_target_: mfcg.explorers.scaled_boltz
+tau: 0.1
+epsilon: 1

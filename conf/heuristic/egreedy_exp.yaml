@@ -1,0 +1,5 @@
+# @package _global_
+explorer:
+  epsilon: 1
+schedule:
+  decay: 0.9995

@@ -1,0 +1,3 @@
+# @package _global_
+explorer:
+  epsilon: 0.05

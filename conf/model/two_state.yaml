@@ -1,0 +1,5 @@
+_target_: mfcg.two_state
+discount: 0.5
+failure: 0.1
+c_global: 5
+c_local: 5

@@ -1,0 +1,2 @@
+_target_: mfcg.schedules.exp
+decay: 0.9999

@@ -1,0 +1,2 @@
+first: 0
+count: 1

@@ -1,0 +1,4 @@
+_target_: mfcg.Exact
+# The limit on iterations.
+episodes: 5_000
+tolerance: 1e-10

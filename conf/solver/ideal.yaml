@@ -1,0 +1,2 @@
+_target_: mfcg.Ideal
+episodes: 50_000

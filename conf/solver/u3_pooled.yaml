@@ -1,0 +1,5 @@
+defaults:
+  - u3
+  - _self_
+
+pooled: true

@@ -1,0 +1,157 @@
+"""The keys of each section, with their types and defaults, read from the code that they configure."""
+
+import importlib
+import inspect
+import sys
+import traceback
+import typing
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from mfcg.compiling.random import MAX_SEED
+from mfcg.errors import InputError, MfcgError, require_count, suggestion
+from mfcg.games.game import Model
+from mfcg.rates import Rates
+from mfcg.system.settings import System
+from mfcg.tracking.destination import Destination
+
+TARGET = "_target_"
+TARGETED = ("model", "explorer", "schedule", "solver")
+# A solver gets these from other groups.
+INJECTED = ("rates", "regime", "explorer", "schedule")
+MAX_SEEDS = 100_000
+
+
+@dataclass(frozen=True)
+class Seeds:
+    first: int = 0
+    count: int = 10
+
+    def __post_init__(self) -> None:
+        require_count("seeds.count", self.count, 1, MAX_SEEDS)
+        require_count("seeds.first", self.first, 0, MAX_SEED + 1 - self.count)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    metric: str = "mse_control"
+    over: str = "explorer"
+    trials: int = 24
+    batch: int = 4
+    holdout: int = 10
+
+    def __post_init__(self) -> None:
+        require_count("tune.trials", self.trials, 1, 10_000)
+        require_count("tune.batch", self.batch, 1, 1_000)
+        require_count("tune.holdout", self.holdout, 2, MAX_SEEDS)
+        require_metric("tune.metric", self.metric)
+        if self.over not in ("explorer", "rates"):
+            raise InputError(f"There is no tune.over={self.over}. {suggestion(self.over, ('explorer', 'rates'))}")
+
+
+@dataclass(frozen=True)
+class Reporting:
+    metric: str = "mse_control"
+
+    def __post_init__(self) -> None:
+        require_metric("report.metric", self.metric)
+
+
+ERROR_METRICS = ("mse_control", "exploitability", "mse_mean_global", "mse_mean_local", "mse_control_exact", "tv_exact")
+
+
+def require_metric(key: str, name: str) -> None:
+    if name not in ERROR_METRICS:
+        raise InputError(f"{key}={name} is not a measure of error. {suggestion(name, ERROR_METRICS)}")
+
+
+@dataclass(frozen=True)
+class Field:
+    default: Any
+    kind: type | None
+    optional: bool = False
+
+
+def fields_by_section(targets: Mapping[str, str]) -> dict[str, dict[str, Field]]:
+    model = load_model(targets["model"])
+    sections = {
+        "model": {key: _parameter_field(value) for key, value in model.parameters.items()},
+        "grid": {key: Field(value, float) for key, value in asdict(model.grid).items()},
+        "rates": _signature_fields(Rates),
+        **{name: _signature_fields(_load_callable(name, targets[name])) for name in TARGETED[1:]},
+        "seeds": _signature_fields(Seeds),
+        "tracking": _signature_fields(Destination),
+        "system": {**_signature_fields(System), "run": Field(None, str, True)},
+        "tune": _signature_fields(Tuning),
+        "report": _signature_fields(Reporting),
+    }
+    for key in INJECTED:
+        sections["solver"].pop(key, None)
+    for name in TARGETED:
+        sections[name] = {TARGET: Field(targets[name], str), **sections[name]}
+    return sections
+
+
+def load_target(section: str, target: str) -> Any:
+    module_name, _, name = target.rpartition(".")
+    # Python's bytecode cache overlooks an edit that keeps the file's size within one second.
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        if module_name in ("mfcg.explorers", "mfcg.schedules"):
+            module_name = module_name.replace(".", ".learning.")
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(f"{section}.{TARGET}={target} cannot be loaded: {_import_fault(error)}") from error
+    finally:
+        sys.dont_write_bytecode = before
+    if not hasattr(module, name):
+        public = [known for known in vars(module) if not known.startswith("_")]
+        raise InputError(f"{section}.{TARGET}={target}: {module_name} has no {name}. {suggestion(name, public)}")
+    return getattr(module, name)
+
+
+def load_model(target: str) -> Model:
+    model = load_target("model", target)
+    if not isinstance(model, Model):
+        raise InputError(f"model.{TARGET}={target} is not a model; name a DiffusionModel or a FiniteModel.")
+    return model
+
+
+def _load_callable(section: str, target: str) -> Any:
+    factory = load_target(section, target)
+    if not callable(factory):
+        raise InputError(f"{section}.{TARGET}={target} is not a function; name one that returns the {section}.")
+    return factory
+
+
+def _import_fault(error: Exception) -> str:
+    frames = [f for f in traceback.extract_tb(error.__traceback__)[1:] if "importlib" not in f.filename]
+    if isinstance(error, MfcgError):
+        return str(error)
+    if isinstance(error, SyntaxError):
+        return f"{error.msg} ({error.filename}, line {error.lineno}); correct it."
+    if frames:
+        return f"{error!r} ({frames[0].filename}, line {frames[0].lineno}); correct it."
+    return f"{error}. Write it as module.name, with module.py in the working folder."
+
+
+def _parameter_field(default: Any) -> Field:
+    plain = np.asarray(default).tolist()
+    return Field(plain, list if isinstance(plain, list) else bool if isinstance(plain, bool) else float)
+
+
+def _signature_fields(factory: Any) -> dict[str, Field]:
+    found = {}
+    for name, parameter in inspect.signature(factory).parameters.items():
+        if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+            continue
+        default = None if parameter.default is parameter.empty else parameter.default
+        hinted = typing.get_args(parameter.annotation) or (parameter.annotation,)
+        # Without a hint, a default of 1 does not forbid 0.5.
+        kinds = (*hinted, None if type(default) is int else type(default))
+        kind = next((kind for kind in kinds if kind in (bool, int, float, str)), None)
+        found[name] = Field(default, kind, parameter.default is None)
+    return found

@@ -1,0 +1,1 @@
+"""Runs configurations in other processes and logs what they find."""

@@ -1,0 +1,118 @@
+"""What a worker does: compute one seed of one configuration, and leave it in the spool."""
+
+import json
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import yaml
+
+from mfcg.config.configuration import Configuration
+from mfcg.config.values import show
+from mfcg.errors import MfcgError
+from mfcg.runner.outcomes import Outcome, compute
+from mfcg.tracking.result_file import FILE_NAME, FORMAT_VERSION, write_arrays
+from mfcg.tracking.spool import Record, deposit
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    configuration: Configuration
+    seed: int
+    spool: Path
+    tracking: Mapping[str, str | None]
+    """without credentials"""
+    provenance: Mapping[str, str]
+    replaces: Sequence[str] = ()
+    search_path: Sequence[str] = field(default_factory=lambda: list(sys.path))
+
+    @property
+    def identity(self) -> str:
+        return self.configuration.run_identity(self.seed)
+
+
+def perform(task: Task) -> None:
+    """A fault of the run is recorded. Only a fault of the spool is raised."""
+    started = time.time()
+    sys.path[:] = task.search_path
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            _verify_code(task.configuration)
+            outcome = compute(task.configuration, task.seed)
+    except (Exception, SystemExit) as error:  # A user's model may raise anything.
+        cause = str(error) if isinstance(error, MfcgError) else f"{type(error).__name__}: {error}"
+        record_failure(task, cause, traceback.format_exc(), started)
+        return
+    notes = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
+    _record_outcome(task, outcome, list(dict.fromkeys([*outcome.warnings, *notes])), started)
+
+
+def perform_all(tasks: Sequence[Task]) -> None:
+    for task in tasks:
+        perform(task)
+
+
+def record_failure(task: Task, cause: str, details: str = "", started: float | None = None) -> None:
+    def write(folder: Path) -> None:
+        (folder / "failure.txt").write_text(details or cause, encoding="utf-8")
+
+    record = _record(task, started or time.time())
+    record.tags["failure"] = cause
+    _deposit(task, record, write)
+
+
+def _verify_code(configuration: Configuration) -> None:
+    """The parent identified the run by the files as they were then."""
+    if replace(configuration).code != configuration.code:
+        raise MfcgError(
+            "The model differs from when the sweep began. If you edited it, run the command again; "
+            "if it draws random numbers on import, give them a seed."
+        )
+
+
+def _record_outcome(task: Task, outcome: Outcome, notes: list[str], started: float) -> None:
+    def write(folder: Path) -> None:
+        write_arrays(folder / FILE_NAME, outcome.arrays)
+        outcome.picture(record.name).savefig(folder / "picture.png", pil_kwargs={"compress_level": 3})
+
+    record = _record(task, started)
+    record.metrics, record.curves = outcome.metrics, outcome.curves
+    record.tags |= outcome.tags | ({"warnings": "\n".join(notes)} if notes else {})
+    _deposit(task, record, write)
+
+
+def _record(task: Task, started: float) -> Record:
+    configuration = task.configuration
+    extra = {f"{name}.{key}": show(v) for name, section in _setting(task).items() for key, v in section.items()}
+    tags = {
+        **configuration.tags,
+        **task.provenance,
+        "seed": str(task.seed),
+        "identity": task.identity,
+        "configuration": configuration.identity,
+        "code": configuration.code,
+        "overrides": json.dumps(configuration.overrides),
+        "repeat": configuration.command,
+        "format_version": str(FORMAT_VERSION),
+    }
+    name = f"{configuration.name[:200]}-seed{task.seed}"
+    return Record(name, configuration.params | extra, tags, list(task.replaces), started)
+
+
+def _setting(task: Task) -> dict[str, dict[str, object]]:
+    seeds = task.configuration.seeds
+    return {"seeds": {"first": seeds.start, "count": len(seeds)}, "tracking": dict(task.tracking)}
+
+
+def _deposit(task: Task, record: Record, write_own: Callable[[Path], None]) -> None:
+    def write(folder: Path) -> None:
+        config = {**task.configuration.values, **_setting(task)}
+        (folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), encoding="utf-8")
+        write_own(folder)
+
+    deposit(task.spool, record, write)

@@ -1,0 +1,33 @@
+"""Monte Carlo means with their standard errors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Numbers, or arrays of one shape."""
+
+    value: Any
+    error: Any
+
+
+class Tally:
+    """Welford's running mean and variance, of independent samples."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._mean: Any = 0.0
+        self._squares: Any = 0.0
+
+    def add(self, sample: Any) -> None:
+        self._count += 1
+        offset = sample - self._mean
+        self._mean = self._mean + offset / self._count
+        self._squares = self._squares + offset * (sample - self._mean)
+
+    def estimate(self) -> Estimate:
+        error = np.sqrt(self._squares / (self._count * (self._count - 1)))
+        return Estimate(self._mean, error) if np.ndim(error) else Estimate(float(self._mean), float(error))

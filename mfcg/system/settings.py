@@ -1,0 +1,47 @@
+"""The size of a finite system, and how it is sampled."""
+
+from dataclasses import dataclass
+
+from mfcg.errors import InputError, require_count, require_number
+from mfcg.games.diffusion import DiffusionModel
+from mfcg.games.game import Game
+from mfcg.games.grid import count_steps
+
+MAX_BRANCHES = 10_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """M = `banks` banks of N = `branches` branches, simulated `paths` times up to `horizon`."""
+
+    banks: int = 10
+    branches: int = 10
+    paths: int = 400
+    horizon: float = 10.0
+    dt: float = 1 / 64
+    default_level: float = 0.5
+    start: float | None = None
+    """every branch's first reserve; by default each is drawn from the policy's mean-field law"""
+    deviations: bool = True
+    """whether to search for one bank's best deviation, which takes seven times as long as the rest"""
+
+    def __post_init__(self) -> None:
+        require_count("system.banks", self.banks, 1, 100_000)
+        require_count("system.branches", self.branches, 1, MAX_BRANCHES // self.banks)
+        require_count("system.paths", self.paths, 4, 1_000_000)
+        if self.paths % 2:
+            raise InputError(f"system.paths={self.paths} is odd, and paths come in mirrored pairs; add 1.")
+        require_number("system.horizon", self.horizon, above=0)
+        require_number("system.dt", self.dt, above=0)
+        require_number("system.default_level", self.default_level)
+        if self.start is not None:
+            require_number("system.start", self.start)
+        count_steps("system.dt", self.dt, "system.horizon", self.horizon, 100_000_000)
+
+    @property
+    def steps(self) -> int:
+        return round(self.horizon / self.dt)
+
+    def check(self, game: Game) -> None:
+        if not isinstance(game.model, DiffusionModel):
+            raise InputError("A system of banks needs reserves that diffuse; choose a DiffusionModel, such as bank.")

@@ -1,0 +1,138 @@
+"""Logged runs as figures and tables see them."""
+
+import json
+import shlex
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mfcg.arrays import Floats
+from mfcg.tracking.result_file import Arrays
+
+CHOICES = ("model", "rates", "solver", "explorer", "schedule")
+# The tag of a group that the solver does not read.
+UNUSED = "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    id: str
+    name: str
+    status: str
+    deleted: bool
+    params: Mapping[str, str]
+    tags: Mapping[str, str]
+    metrics: Mapping[str, float]
+    read_arrays: Callable[["Run"], Arrays] = field(repr=False)
+
+    @property
+    def finished(self) -> bool:
+        return self.status == "FINISHED" and not self.deleted
+
+    @property
+    def seed(self) -> int:
+        return int(self.tags["seed"])
+
+    @cached_property
+    def arrays(self) -> Arrays:
+        return self.read_arrays(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The finished runs of one configuration, one for each seed."""
+
+    runs: Sequence[Run]
+
+    @property
+    def tags(self) -> Mapping[str, str]:
+        return self.runs[0].tags
+
+    @property
+    def params(self) -> dict[str, str]:
+        """Those that decide the numbers."""
+        return {k: v for k, v in self.runs[0].params.items() if not k.startswith(("tracking.", "seeds."))}
+
+    @property
+    def overrides(self) -> dict[str, str]:
+        """What sets it apart from the default configuration."""
+        return json.loads(self.tags["overrides"])
+
+    @property
+    def simulated(self) -> bool:
+        return self.tags["solver"] == "system"
+
+    @property
+    def deterministic(self) -> bool:
+        return self.tags["explorer"] == UNUSED and not self.simulated
+
+    def has(self, metric: str) -> bool:
+        return all(metric in run.metrics for run in self.runs)
+
+    def metric(self, name: str) -> Floats:
+        """(seeds,)"""
+        return np.array([run.metrics[name] for run in self.runs])
+
+    def stack(self, name: str) -> Floats:
+        """(seeds, ...)"""
+        return np.array([run.arrays[name] for run in self.runs])
+
+    def estimate(self, name: str) -> tuple[Any, Any]:
+        """A simulated quantity and its standard error, with the seeds pooled."""
+        return self.stack(name).mean(axis=0), np.sqrt((self.stack(f"{name}_se") ** 2).sum(axis=0)) / len(self.runs)
+
+    def curve(self, name: str) -> tuple[Floats, Floats]:
+        """Episodes (C,) and values (seeds, C). Seeds that broke early share the shortest one's episodes."""
+        episodes = min((run.arrays["curve_episode"] for run in self.runs), key=lambda recorded: recorded[-1])
+        values = [np.interp(episodes, r.arrays["curve_episode"], r.arrays[f"curve_{name}"]) for r in self.runs]
+        return episodes, np.array(values)
+
+    @property
+    def commands(self) -> list[str]:
+        """One for each unbroken range of seeds."""
+        seeds = np.array([run.seed for run in self.runs])
+        ranges = np.split(seeds, np.flatnonzero(np.diff(seeds) > 1) + 1)
+        if self.deterministic:
+            return [self.tags["repeat"]]
+        return [f"{self.tags['repeat']} seeds.first={part[0]} seeds.count={len(part)}" for part in ranges]
+
+
+def group_runs(runs: Iterable[Run]) -> dict[str, Group]:
+    """By the identity of the configuration, newest first. `runs` come newest first, and a seed counts once."""
+    by_seed: dict[str, dict[int, Run]] = defaultdict(dict)
+    for run in runs:
+        if run.finished:
+            by_seed[run.tags["configuration"]].setdefault(run.seed, run)
+    return {key: Group([found[seed] for seed in sorted(found)]) for key, found in by_seed.items()}
+
+
+def label_groups(groups: Sequence[Group]) -> list[str]:
+    """A different label for each, from the choices and overrides in which they differ."""
+    described = [{**{k: g.tags[k] for k in CHOICES if g.tags[k] != UNUSED}, **g.overrides} for g in groups]
+    labels = _differences(described)
+    for label in set(labels):
+        # An edited config file or model changes a run and leaves its overrides alone.
+        alike = [index for index, other in enumerate(labels) if other == label]
+        if len(alike) > 1:
+            details = _differences([{**groups[i].params, "code": groups[i].tags["code"][:6]} for i in alike])
+            for index, detail in zip(alike, details, strict=True):
+                labels[index] = f"{label} {detail or groups[index].tags['configuration'][:6]}".strip()
+    return [label or " ".join(g.tags[k] for k in CHOICES if g.tags[k] != UNUSED) for label, g in zip(labels, groups, strict=True)]
+
+
+def _differences(described: Sequence[Mapping[str, str]]) -> list[str]:
+    keys = {key for one in described for key in one}
+    varying = {
+        key
+        for key in keys
+        if len({one.get(key) for one in described} - ({None} if key in CHOICES else set())) > 1
+    }
+    return [" ".join(v if k in CHOICES else f"{k}={v}" for k, v in one.items() if k in varying) for one in described]
+
+
+def shell_command(*words: str) -> str:
+    return shlex.join(["mfcg", *words])
