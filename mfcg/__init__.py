@@ -21,11 +21,34 @@ from mfcg.theory.exploitability import exploitability
 from mfcg.theory.finite_horizon import finite_horizon
 from mfcg.theory.ideal import Ideal
 from mfcg.theory.scores import score
+from mfcg.tracking.result_file import load_result
 
 __version__ = "0.1.0"
 
 __all__ = [
-    "U3", "DiffusionModel", "Exact", "Explorer", "FiniteModel", "Game", "Grid", "Ideal", "InputError",
-    "MfcgError", "Priced", "Rates", "Result", "System", "bank", "closed_form", "exploitability", "explorers",
-    "finite_horizon", "lq", "schedules", "score", "simulate", "two_state",
+    "U3",
+    "DiffusionModel",
+    "Exact",
+    "Explorer",
+    "FiniteModel",
+    "Game",
+    "Grid",
+    "Ideal",
+    "InputError",
+    "MfcgError",
+    "Priced",
+    "Rates",
+    "Result",
+    "System",
+    "bank",
+    "closed_form",
+    "exploitability",
+    "explorers",
+    "finite_horizon",
+    "load_result",
+    "lq",
+    "schedules",
+    "score",
+    "simulate",
+    "two_state",
 ]

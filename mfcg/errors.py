@@ -32,10 +32,10 @@ def require_count(key: str, value: object, low: int, high: int) -> None:
         raise InputError(f"{key}={value} is out of range; give a whole number from {low:,} to {high:,}.")
 
 
-def suggestion(unknown: str, known: Iterable[str]) -> str:
+def suggestion(unknown: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """The sentence that follows "unknown name": the nearest known one, or else all of them."""
     by_lower_case = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(unknown.lower(), by_lower_case, n=1)
+    nearest = difflib.get_close_matches(unknown.lower(), by_lower_case, n=1, cutoff=cutoff)
     if nearest:
         return f"Did you mean {by_lower_case[nearest[0]]}?"
     return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "Leave it out."

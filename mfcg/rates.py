@@ -43,6 +43,4 @@ class Rates:
                     stacklevel=4,
                 )
         if not 0.5 < self.omega_q < 1:
-            warnings.warn(
-                f"rates.omega_q={self.omega_q:g} is outside the paper's range, 0.5 to 1.", stacklevel=4
-            )
+            warnings.warn(f"rates.omega_q={self.omega_q:g} is outside the paper's range, 0.5 to 1.", stacklevel=4)

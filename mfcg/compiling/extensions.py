@@ -49,9 +49,7 @@ def wide_product(typing_context: Any, left: Any, right: Any) -> Any:
 
 
 def teach_random(compile_helper: Any) -> None:
-    uniform, normal, below = map(
-        compile_helper, (random.uniform, random.standard_normal, random.integer_below)
-    )
+    uniform, normal, below = map(compile_helper, (random.uniform, random.standard_normal, random.integer_below))
     methods = {
         "random": lambda rng: uniform(rng),
         "normal": lambda rng: normal(rng),

@@ -60,9 +60,7 @@ def _definitions(text: str) -> dict[int, str]:
             if isinstance(node, ast.FunctionDef):
                 line = min(part.lineno for part in [node, *node.decorator_list])
                 body = node.body[1:] if ast.get_docstring(node) else node.body
-                arguments = [
-                    argument.arg for argument in ast.walk(node.args) if isinstance(argument, ast.arg)
-                ]
+                arguments = [argument.arg for argument in ast.walk(node.args) if isinstance(argument, ast.arg)]
                 found[line] = found.get(line, "") + "\n".join([*arguments, *map(ast.unparse, body)])
             elif isinstance(node, ast.Lambda):
                 # Lambdas may share a line, so the caller adds what tells them apart.
@@ -149,9 +147,7 @@ class _Walk:
         members = dict(vars(owner))
         if isinstance(owner, type):
             self._visit(owner.__bases__, names)
-            names = [
-                name for name in members if name in ("__init__", "__call__") or not name.startswith("__")
-            ]
+            names = [name for name in members if name in ("__init__", "__call__") or not name.startswith("__")]
         self._visit(tuple((name, members[name]) for name in sorted(names) if name in members), names)
 
     def _visit_instance(self, value: Any, names: Sequence[str]) -> None:

@@ -27,9 +27,7 @@ def rarely_called(function: _Function) -> _Function:
 
 def plain_function(value: Any) -> Any:
     """The Python function behind one that its author compiled: numba's copy may hold old constants."""
-    return (
-        value.py_func if type(value).__module__.startswith("numba.") and hasattr(value, "py_func") else value
-    )
+    return value.py_func if type(value).__module__.startswith("numba.") and hasattr(value, "py_func") else value
 
 
 def package_of(value: Any) -> str:

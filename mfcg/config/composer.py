@@ -92,7 +92,9 @@ class Composer:
         tree = copy.deepcopy(composed.tree)
         for name, section in tree.items():
             if not isinstance(section, dict):
-                raise self._unknown(composed, name, [], "Put it in a section, or begin the file with `# @package _global_`.")
+                raise self._unknown(
+                    composed, name, [], "Put it in a section, or begin the file with `# @package _global_`."
+                )
         targets = {name: changes.get(f"{name}.{TARGET}") or tree.get(name, {}).get(TARGET) for name in TARGETED}
         for name, target in targets.items():
             if not isinstance(target, str):
@@ -102,11 +104,16 @@ class Composer:
         self._refuse_unknown_keys(composed, schema)
 
         merged = {
-            name: {key: changes.get(f"{name}.{key}", tree.get(name, {}).get(key, f.default)) for key, f in fields.items()}
+            name: {
+                key: changes.get(f"{name}.{key}", tree.get(name, {}).get(key, f.default)) for key, f in fields.items()
+            }
             for name, fields in schema.items()
         }
         return {
-            name: {key: typed(f"{name}.{key}", value, schema[name][key].kind, schema[name][key].optional) for key, value in section.items()}
+            name: {
+                key: typed(f"{name}.{key}", value, schema[name][key].kind, schema[name][key].optional)
+                for key, value in section.items()
+            }
             for name, section in _interpolate(merged, changes).items()
         }
 
@@ -121,7 +128,9 @@ class Composer:
         last = key.rpartition(".")[2]
         chosen = [pair for pair in [("", self._primary), *composed.choices.items()] if pair in self._trees]
         holders = [self._files[g].get(o) for g, o in chosen if f"'{last}':" in repr(self._trees[g, o].tree)]
-        return InputError(f"{holders[-1] if holders else 'A config file'} sets the unknown key {key}. {remedy or suggestion(key, known)}")
+        return InputError(
+            f"{holders[-1] if holders else 'A config file'} sets the unknown key {key}. {remedy or suggestion(key, known)}"
+        )
 
 
 def _interpolate(merged: dict[str, dict[str, Any]], changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

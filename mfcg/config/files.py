@@ -48,7 +48,9 @@ class _TextLoader(yaml.SafeLoader):
         keys = [key.value for key, _ in node.value]
         for key, _ in node.value:
             if keys.count(key.value) > 1 or key.tag.endswith(":null"):
-                raise yaml.MarkedYAMLError(problem=f"the key {key.value!r} is repeated or empty", problem_mark=key.start_mark)
+                raise yaml.MarkedYAMLError(
+                    problem=f"the key {key.value!r} is repeated or empty", problem_mark=key.start_mark
+                )
         return super().construct_mapping(node, deep)
 
 

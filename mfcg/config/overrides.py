@@ -19,6 +19,16 @@ class Interval:
     low: float
     high: float
     log: bool
+    from_one: bool = False
+    """whether the range is that of 1 − the value"""
+
+    def position(self, value: float) -> float:
+        return round(1 - value, 15) if self.from_one else value
+
+    def value(self, position: float) -> float:
+        """Three digits, so that it can be read and pasted."""
+        digits = 3 + max(0, math.floor(math.log10(max(abs(self.low), abs(self.high)) / (self.high - self.low))))
+        return self.position(min(max(float(f"{position:.{digits}g}"), self.low), self.high))
 
 
 def split_word(word: str) -> tuple[str, str]:
@@ -50,7 +60,9 @@ def parse_values(key: str, text: str, options: Sequence[str] = ()) -> list[Any]:
         return [Interval(float(value.start), float(value.end), "log" in value.tags)]
     if not override.is_sweep_override():
         return [value]
-    if override.is_range_sweep() and not (value.step and 0 < (value.stop - value.start) / value.step <= MAX_CONFIGURATIONS):
+    if override.is_range_sweep() and not (
+        value.step and 0 < (value.stop - value.start) / value.step <= MAX_CONFIGURATIONS
+    ):
         raise InputError(f"{key}={text} is empty or too long; give from 1 to {MAX_CONFIGURATIONS:,} values.")
     return list(override.sweep_iterator(Transformer.encode))
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+import yaml
+
 from mfcg.config.composer import LAUNCHER, Composer
 from mfcg.config.configuration import Configuration, Values, parts_read_by
 from mfcg.config.files import GROUPS
@@ -15,6 +17,7 @@ from mfcg.config.values import show
 from mfcg.errors import InputError, suggestion
 from mfcg.games.regime import answers_for
 from mfcg.tracking.destination import Destination
+from mfcg.tracking.runs import shell_command
 
 Point = Mapping[str, Any]
 """One value for each overridden group or key."""
@@ -31,6 +34,7 @@ class Request:
         self._composer = Composer(folders, primary)
         self.flags = tuple(word for folder in folders for word in ("--config-dir", folder))
         self.flags += ("--config-name", primary) if primary != "config" else ()
+        self._words = words
         self._hydra_words: list[str] = []
         self.sweep: dict[str, list[Any]] = {}
         for word in words:
@@ -40,7 +44,9 @@ class Request:
         for key, text in study.sweep.items():
             if key.lstrip("+") not in self.sweep:
                 self._add(f"{key}={text}", multirun=True)
-        self.searched = {key: self.sweep.pop(key)[0] for key in list(self.sweep) if isinstance(self.sweep[key][0], Interval)}
+        self.searched = {
+            key: self.sweep.pop(key)[0] for key in list(self.sweep) if isinstance(self.sweep[key][0], Interval)
+        }
         if self.searched and command != "tune":
             raise InputError(f"{next(iter(self.searched))} has an interval, which only `mfcg tune` takes; give a list.")
         require_modest(self.sweep)
@@ -61,10 +67,30 @@ class Request:
     def points(self) -> list[Point]:
         return [dict(zip(self.sweep, values, strict=True)) for values in itertools.product(*self.sweep.values())]
 
+    @property
+    def default_choices(self) -> Mapping[str, str]:
+        return self._composer.compose({}).choices
+
+    def command_as(self, command: str) -> str:
+        """Another command with the same overrides."""
+        multirun = ["-m"] if len(self.fixed) < len(self.sweep) else []
+        return shell_command(command, *multirun, *self.flags, *self._words)
+
+    def command_here(self, command: str) -> str:
+        """Another command on the same store."""
+        place = [f"tracking.{k}={v}" for k, v in asdict(self.destination).items() if v != getattr(Destination, k)]
+        return shell_command(command, *place)
+
+    def as_yaml(self) -> str:
+        shown = {name: keys for name, keys in self.values.items() if _OWNERS.get(name, self.command) == self.command}
+        return yaml.safe_dump(shown, sort_keys=False, allow_unicode=True).rstrip()
+
     def resolve(self, point: Point) -> dict[str, dict[str, Any]]:
         return self._composer.resolve(self._composer.compose(self._choices(point), self._hydra_words), point)
 
-    def configurations(self, points: Iterable[Point], build: Callable[[Point], Configuration] | None = None) -> list[Configuration]:
+    def configurations(
+        self, points: Iterable[Point], build: Callable[[Point], Configuration] | None = None
+    ) -> list[Configuration]:
         """Each once, however many points give it."""
         found = {(c.identity, c.seeds): c for c in reversed([*map(build or self.configuration, points)])}
         read = {key for configuration in found.values() for key in configuration.params}
@@ -89,7 +115,7 @@ class Request:
 
     def _shortest_overrides(self, chosen: Mapping[str, str], values: Values) -> dict[str, str]:
         """They give the same values with no study file, and are the same however those were asked for."""
-        defaults = self._composer.compose({}).choices
+        defaults = self.default_choices
         choices = {g: chosen[g] for g in values if g in chosen and chosen[g] != defaults.get(g)}
         if values["grid"] == asdict(load_model(values["model"][TARGET]).grid) and "grid" not in defaults:
             choices.pop("grid", None)
@@ -104,7 +130,11 @@ class Request:
             except InputError:  # A key has no default.
                 changes = wanted
                 break
-            missing = {k: v for k, v in wanted.items() if k not in changes and given[k.partition(".")[0]][k.partition(".")[2]] != v}
+            missing = {
+                k: v
+                for k, v in wanted.items()
+                if k not in changes and given[k.partition(".")[0]][k.partition(".")[2]] != v
+            }
             if not missing:
                 break
             changes |= missing
@@ -127,7 +157,9 @@ class Request:
         if len(values) > 1 and (key in (LAUNCHER, "experiment") or key.startswith(("tune.", "report."))):
             raise InputError(f"{key}={text} cannot be swept; give one value.")
         if len(values) > 1 and not multirun:
-            number = " For one number, write 0.5 or 50_000, with no comma." if text.count(",") == 1 and not options else ""
+            number = (
+                " For one number, write 0.5 or 50_000, with no comma." if text.count(",") == 1 and not options else ""
+            )
             raise InputError(f"{key}={text} lists several values; add -m to sweep over them.{number}")
         self.sweep[key] = values
 
@@ -140,7 +172,9 @@ class Request:
         points = [{**self.first, **dict(zip(swept, row, strict=True))} for row in itertools.product(*swept.values())]
         if self.command in ("figures", "reproduce", "report"):
             points += [{**self.first, "explorer": "maxboltz", "schedule": "exp", "solver": "priced"}]
-        known = {f"{name}.{key}" for point in points for name, section in self.resolve(point).items() for key in section}
+        known = {
+            f"{name}.{key}" for point in points for name, section in self.resolve(point).items() for key in section
+        }
         for key in [*self.sweep, *self.searched]:
             if key not in {*known, *GROUPS, LAUNCHER}:
                 exact = [name for name in sorted(known) if name.partition(".")[2] == key.rpartition(".")[2]]

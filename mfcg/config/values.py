@@ -33,7 +33,11 @@ def typed(key: str, value: Any, kind: type | None, optional: bool = False) -> An
     if number is None:
         if kind is None and "," not in text:
             return text
-        remedy = "write decimals with a point and thousands with _ (0.5, 50_000)" if "," in text else "give one, such as 0.5, 5e4 or 1/16"
+        remedy = (
+            "write decimals with a point and thousands with _ (0.5, 50_000)"
+            if "," in text
+            else "give one, such as 0.5, 5e4 or 1/16"
+        )
         raise InputError(f"{key}={text} is not a finite number; {remedy}.")
     if kind is int and number != int(number):
         raise InputError(f"{key}={text} is not a whole number; give one.")

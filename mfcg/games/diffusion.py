@@ -55,9 +55,7 @@ class DiffusionModel(Model):
         require_number("model.beta", parameters["beta"], low=1e-12 / grid.dt)
         states, actions = grid.states, grid.actions
         p = self._record(states, parameters)
-        constants = _Constants(
-            p, states, actions, float(grid.dt), grid.dt / grid.dx, math.sqrt(grid.dt) / grid.dx
-        )
+        constants = _Constants(p, states, actions, float(grid.dt), grid.dt / grid.dx, math.sqrt(grid.dt) / grid.dx)
         return Game(
             self,
             parameters,

@@ -42,9 +42,7 @@ class FiniteModel(Model):
         require_count("actions", actions, 1, min(MAX_POINTS, MAX_CELLS // states))
         if transition is None and step is None:
             raise InputError("The model has no dynamics; give transition, step or both.")
-        super().__init__(
-            features, {"discount": discount, **(parameters or {})}, grid or Grid(dt=1, horizon=320)
-        )
+        super().__init__(features, {"discount": discount, **(parameters or {})}, grid or Grid(dt=1, horizon=320))
         self.states, self.actions = states, actions
         self.cost, self.transition, self.step = cost, transition, step
 

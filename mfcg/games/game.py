@@ -108,8 +108,6 @@ class Model(ABC):
             except Exception as error:
                 raise InputError(f"At state {x:g}, features raised {error!r}; correct it.") from error
             if not row.size or not np.isfinite(row).all() or (rows and row.shape != rows[0].shape):
-                raise InputError(
-                    f"At state {x:g}, features gave {row}; give as many finite numbers each time."
-                )
+                raise InputError(f"At state {x:g}, features gave {row}; give as many finite numbers each time.")
             rows.append(row)
         return np.array(rows)

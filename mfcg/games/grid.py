@@ -72,7 +72,6 @@ def count_steps(step_key: str, step: float, span_key: str, span: float, limit: i
     count = max(1, round(ratio))
     if abs(ratio - count) > 1e-9 * count:
         raise InputError(
-            f"{step_key}={step} does not divide {span_key} = {span:g}; the nearest step that does is "
-            f"{span:g}/{count}."
+            f"{step_key}={step} does not divide {span_key} = {span:g}; the nearest step that does is {span:g}/{count}."
         )
     return count

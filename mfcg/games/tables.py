@@ -60,9 +60,7 @@ class Tables:
         game, out = self.game, np.zeros((len(pairs), self.shape[0]))
         step = game.step
 
-        def count_landings(
-            pairs: Any, width: int, m: Any, m_local: Any, c: Any, out: Any, n: int, rng: Any
-        ) -> None:
+        def count_landings(pairs: Any, width: int, m: Any, m_local: Any, c: Any, out: Any, n: int, rng: Any) -> None:
             for i in range(len(pairs)):
                 for _ in range(n):
                     out[i, step(pairs[i] // width, pairs[i] % width, m, m_local, c, rng)] += 1

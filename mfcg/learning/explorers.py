@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfcg.arrays import Floats
-from mfcg.compiling.references import rarely_called
 from mfcg.compiling.random import Random, integer_below, next_word, uniform, wide_product
+from mfcg.compiling.references import rarely_called
 from mfcg.errors import require_number
 
 __all__ = ["boltz", "counter", "egreedy", "error", "maxboltz", "recency", "scaled_boltz"]
@@ -97,9 +97,7 @@ def recency(bonus: float = 0.01, epsilon: float = 1.0) -> Explorer:
     return _explorer(_recency_action, "bonus", bonus, epsilon)
 
 
-def _explorer(
-    rule: Callable[[Row, float, Random], int], key: str, strength: float, epsilon: float
-) -> Explorer:
+def _explorer(rule: Callable[[Row, float, Random], int], key: str, strength: float, epsilon: float) -> Explorer:
     require_number(f"explorer.{key}", strength, low=0)
     return Explorer(rule, strength, epsilon)
 

@@ -26,9 +26,7 @@ from mfcg.learning.learner import Learned, Learner
 from mfcg.learning.q_table import QTable, action_chooser, new_table, q_updater
 
 _STEPS_A_ROUND = 4
-_SITE = np.dtype(
-    [(name, float) for name in ("value", "updates", "rate", "visits", "slope", "probes", "price")]
-)
+_SITE = np.dtype([(name, float) for name in ("value", "updates", "rate", "visits", "slope", "probes", "price")])
 
 
 class _State(NamedTuple):
@@ -129,9 +127,7 @@ def _priced_episode(game: Game, explorer: Explorer) -> Kernel:
             mixed[j] = s.moments[0, j] + share * (s.features[toward, j] - s.moments[0, j])
         return sample(s, x, a, s.moments[1 if s.for_global else 0], mixed, draws)[0]
 
-    def play_episode(
-        learned: Learned, s: _State, k: int, epsilon: float, strength: float, rng: Random
-    ) -> None:
+    def play_episode(learned: Learned, s: _State, k: int, epsilon: float, strength: float, rng: Random) -> None:
         table, m = learned.table, s.moments[0]
         states, actions = table.q.shape
         walker, scout = Index(draw_from(learned.mu, rng)), Index(integer_below(rng, states))

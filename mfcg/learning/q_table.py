@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfcg.arrays import Floats, Index
-from mfcg.compiling.references import rarely_called
 from mfcg.compiling.random import Random, uniform
+from mfcg.compiling.references import rarely_called
 from mfcg.errors import InputError
 from mfcg.learning.explorers import Explorer, Row
 

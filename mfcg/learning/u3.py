@@ -88,9 +88,7 @@ def _algorithm_1(game: Game, explorer: Explorer, pooled: bool) -> Kernel:
     choose_action, update_q = action_chooser(explorer), q_updater(explorer)
     feature_count = game.features.shape[1]
 
-    def play_episode(
-        learned: Learned, s: _State, k: int, epsilon: float, strength: float, rng: Random
-    ) -> None:
+    def play_episode(learned: Learned, s: _State, k: int, epsilon: float, strength: float, rng: Random) -> None:
         table = learned.table
         rho_global, rho_local = (1.0 + k) ** -s.omega_global, (1.0 + k) ** -s.omega_local
 

@@ -13,7 +13,15 @@ from mfcg.errors import InputError, MfcgError
 from mfcg.runner.local import ONE_THREAD
 from mfcg.runner.work import Task, perform_all, record_failure
 
-_COMMON_KEYS = ("timeout_min", "cpus_per_task", "gpus_per_node", "tasks_per_node", "mem_gb", "nodes", "stderr_to_stdout")
+_COMMON_KEYS = (
+    "timeout_min",
+    "cpus_per_task",
+    "gpus_per_node",
+    "tasks_per_node",
+    "mem_gb",
+    "nodes",
+    "stderr_to_stdout",
+)
 _NOT_PASSED_ON = ("_target_", "submitit_folder", "name", "max_num_timeout")
 # Slurm's default MaxArraySize.
 _MAX_ARRAY = 1000
@@ -35,7 +43,9 @@ class ClusterLauncher:
         logs = settings["submitit_folder"]
         self._logs = str(folder / "slurm") if "${" in logs else logs
         if "%" in str(folder) and "${" in logs:
-            raise InputError(f"Slurm cannot write logs under {folder}, which has a %; set hydra.launcher.submitit_folder.")
+            raise InputError(
+                f"Slurm cannot write logs under {folder}, which has a %; set hydra.launcher.submitit_folder."
+            )
         self._executor = submitit.AutoExecutor(self._logs, "slurm" if self._slurm else "local")
         passed = {k: v for k, v in settings.items() if v is not None and k not in _NOT_PASSED_ON}
         if self._slurm:
@@ -82,7 +92,9 @@ class ClusterLauncher:
         """From squeue: submitit asks sacct, which a cluster without accounting lacks."""
         if not self._slurm:
             return [job for job in self._jobs if not job.done()]
-        answer = subprocess.run(["squeue", "-hr", "-o", "%i", "-j", self._array], capture_output=True, text=True, check=False)
+        answer = subprocess.run(
+            ["squeue", "-hr", "-o", "%i", "-j", self._array], capture_output=True, text=True, check=False
+        )
         if answer.returncode and "Invalid job id" not in answer.stderr:
             return self._jobs
         return [job for job in self._jobs if job.job_id in answer.stdout.split()]

@@ -26,25 +26,22 @@ def warn_once(message: object, *_: object) -> None:
         complain(f"Warning: {message}")
 
 
-def number(value: float) -> str:
-    return f"{value:.1e}" if 0 < abs(value) < 1e-3 or abs(value) >= 1e6 else f"{value:.3f}"
-
-
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Columns that are empty throughout are left out. No cell is ever cut."""
+def print_table(content: tuple[Sequence[str], Sequence[Sequence[str]]]) -> None:
+    """A header and rows. No cell is ever cut."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    kept = [index for index in range(len(header)) if any(row[index] for row in rows)]
+    header, rows = content
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index in kept:
-        table.add_column(Text(header[index]), justify="right" if index else "left", overflow="fold", no_wrap=index > 0)
+    for index, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if index else "left", overflow="fold", no_wrap=index > 0)
     for row in rows:
-        table.add_row(*(Text(row[index]) for index in kept))
+        table.add_row(*map(Text, row))
     console = Console(width=None if sys.stdout.isatty() else 10_000)
-    console.width = max(console.width, 100)
+    numbers = sum(2 + max(len(row[index]) for row in [header, *rows]) for index in range(1, len(header)))
+    console.width = max(console.width, numbers + 20)
     console.print(table)
 
 

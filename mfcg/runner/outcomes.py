@@ -46,7 +46,11 @@ def _solve(configuration: Configuration, game: Game, seed: int) -> Outcome:
     truth, notes = _checked_truth(configuration, game)
     started = time.perf_counter()
     result = configuration.solver().solve(game, seed)
-    effort = {"seconds": time.perf_counter() - started, "episodes": result.episodes, "simulator_steps": result.simulator_steps}
+    effort = {
+        "seconds": time.perf_counter() - started,
+        "episodes": result.episodes,
+        "simulator_steps": result.simulator_steps,
+    }
 
     arrays = arrays_of(result)
     for kind, reference in vars(truth).items():

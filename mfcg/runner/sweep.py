@@ -84,14 +84,14 @@ def sweep(
     runs = [run for run in runs if run.tags["identity"] in wanted and run.id not in replaced and not run.deleted]
     finished = {run.tags["identity"] for run in runs if run.finished}
     causes = {run.tags["identity"]: run.tags["failure"] for run in reversed(runs) if "failure" in run.tags}
-    failures = [
-        Failure(*wanted[key], causes.get(key, "It left no result.")) for key in wanted if key not in finished
-    ]
+    failures = [Failure(*wanted[key], causes.get(key, "It left no result.")) for key in wanted if key not in finished]
     groups = group_runs(runs)
     return Swept({c.identity: groups[c.identity] for c in configurations if c.identity in groups}, failures)
 
 
-def _plan(store: Store, wanted: Mapping[str, tuple[Configuration, int]], runs: Sequence[Run], force: bool) -> list[Task]:
+def _plan(
+    store: Store, wanted: Mapping[str, tuple[Configuration, int]], runs: Sequence[Run], force: bool
+) -> list[Task]:
     earlier: dict[str, list[Run]] = defaultdict(list)
     for run in runs:
         earlier[run.tags["identity"]].append(run)

@@ -112,7 +112,9 @@ def _setting(task: Task) -> dict[str, dict[str, object]]:
 def _deposit(task: Task, record: Record, write_own: Callable[[Path], None]) -> None:
     def write(folder: Path) -> None:
         config = {**task.configuration.values, **_setting(task)}
-        (folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False, allow_unicode=True), encoding="utf-8")
+        (folder / "config.yaml").write_text(
+            yaml.safe_dump(config, sort_keys=False, allow_unicode=True), encoding="utf-8"
+        )
         write_own(folder)
 
     deposit(task.spool, record, write)

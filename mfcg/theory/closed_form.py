@@ -50,18 +50,14 @@ def closed_form(game: Game, regime: str = "mfcg", *, printed: bool = False) -> C
     pull, stiffness = mean_equation(p, regime)
     if printed:
         if regime != "mfcg" or p.c3 or p.c5:
-            raise InputError(
-                "The paper prints formulas only for the MFCG with c3 = c5 = 0; drop printed=True."
-            )
+            raise InputError("The paper prints formulas only for the MFCG with c3 = c5 = 0; drop printed=True.")
         stiffness -= p.kappa * gamma2
     # Constants that cancel in decimals leave this much in binary.
     if abs(stiffness) <= 1e-12 * (abs(p.c1) + abs(p.c3) + abs(p.c1_tilde) + abs(p.c3_tilde)):
         raise _unsolvable(regime, "nothing holds the mean in place", "Lower model.c2 or raise model.c3")
     m = pull / stiffness + 0.0
     if stiffness < 0 and not printed:
-        raise _unsolvable(
-            regime, f"the only candidate, at mean {m:.4g}, repels", "Lower model.c2 or raise model.c3"
-        )
+        raise _unsolvable(regime, f"the only candidate, at mean {m:.4g}, repels", "Lower model.c2 or raise model.c3")
 
     gamma1, variance = -2 * gamma2 * m, p.sigma**2 / (2 * p.kappa + 4 * gamma2)
     if printed:
@@ -79,9 +75,7 @@ def has_closed_form(game: Game) -> bool:
 
 def coefficients(game: Game) -> SimpleNamespace:
     if not has_closed_form(game):
-        raise InputError(
-            "Only the linear-quadratic models, bank and lq, have a closed form; use the exact solver."
-        )
+        raise InputError("Only the linear-quadratic models, bank and lq, have a closed form; use the exact solver.")
     return SimpleNamespace(**game.parameters)
 
 
@@ -90,9 +84,7 @@ def mean_equation(p: SimpleNamespace, regime: str) -> tuple[float, float]:
     for_global, for_local = answers_for(regime)
     pull = p.c3 * p.c4 + for_local * p.c3_tilde * p.c_tilde
     global_part = p.c1 * (1 - p.c2) ** 2 + p.c5 if for_global else p.c1 * (1 - p.c2)
-    local_part = (
-        p.c1_tilde * (1 - p.c2_tilde) ** 2 + p.c3_tilde if for_local else p.c1_tilde * (1 - p.c2_tilde)
-    )
+    local_part = p.c1_tilde * (1 - p.c2_tilde) ** 2 + p.c3_tilde if for_local else p.c1_tilde * (1 - p.c2_tilde)
     return pull, global_part + p.c3 + local_part
 
 
@@ -119,6 +111,4 @@ def _gamma2(p: SimpleNamespace) -> float:
 
 
 def _unsolvable(regime: str, reason: str, remedy: str) -> InputError:
-    return InputError(
-        f"These constants have no stationary solution for the {regime.upper()}: {reason}. {remedy}."
-    )
+    return InputError(f"These constants have no stationary solution for the {regime.upper()}: {reason}. {remedy}.")

@@ -109,9 +109,7 @@ def follow_move(path: Path) -> None:
                 "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts' WHERE experiment_id = ?",
                 (here, experiment),
             )
-            database.execute(
-                "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here, experiment)
-            )
+            database.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here, experiment))
 
 
 def _opened(path: Path) -> contextlib.closing[sqlite3.Connection]:

@@ -3,7 +3,7 @@
 import json
 import shlex
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -38,6 +38,11 @@ class Run:
         return int(self.tags["seed"])
 
     @cached_property
+    def overrides(self) -> dict[str, str]:
+        """What sets it apart from the default configuration."""
+        return json.loads(self.tags["overrides"])
+
+    @cached_property
     def arrays(self) -> Arrays:
         return self.read_arrays(self)
 
@@ -52,15 +57,22 @@ class Group:
     def tags(self) -> Mapping[str, str]:
         return self.runs[0].tags
 
-    @property
+    @cached_property
     def params(self) -> dict[str, str]:
         """Those that decide the numbers."""
         return {k: v for k, v in self.runs[0].params.items() if not k.startswith(("tracking.", "seeds."))}
 
     @property
     def overrides(self) -> dict[str, str]:
-        """What sets it apart from the default configuration."""
-        return json.loads(self.tags["overrides"])
+        return self.runs[0].overrides
+
+    def setting(self, key: str) -> str | None:
+        """The value of a key or the option of a group; None if the run does not read it."""
+        if key in CHOICES:
+            return None if self.tags[key] == UNUSED else self.tags[key]
+        if key == "grid":
+            return self.overrides.get(key, "paper" if self.tags["model"] == "bank" else "the model's own")
+        return self.runs[0].params.get(key)
 
     @property
     def simulated(self) -> bool:
@@ -110,28 +122,43 @@ def group_runs(runs: Iterable[Run]) -> dict[str, Group]:
     return {key: Group([found[seed] for seed in sorted(found)]) for key, found in by_seed.items()}
 
 
-def label_groups(groups: Sequence[Group]) -> list[str]:
+def label_groups(groups: Sequence[Group], ignoring: Collection[str] = ()) -> list[str]:
     """A different label for each, from the choices and overrides in which they differ."""
-    described = [{**{k: g.tags[k] for k in CHOICES if g.tags[k] != UNUSED}, **g.overrides} for g in groups]
-    labels = _differences(described)
+    keys = [key for key in dict.fromkeys([*CHOICES, *(k for g in groups for k in g.overrides)]) if key not in ignoring]
+    described = [{key: value for key in keys if (value := group.setting(key)) is not None} for group in groups]
+    varying = _varying(described) | {
+        key for key in keys if key not in CHOICES and len({group.overrides.get(key) for group in groups}) > 1
+    }
+    # One swept key reads best with its default spelt out, and many without.
+    swept = [key for key in varying if key not in CHOICES]
+    labels = [
+        _spell(
+            {k: v for k, v in one.items() if k in varying and (k in CHOICES or k in group.overrides or len(swept) == 1)}
+        )
+        for one, group in zip(described, groups, strict=True)
+    ]
     for label in set(labels):
         # An edited config file or model changes a run and leaves its overrides alone.
         alike = [index for index, other in enumerate(labels) if other == label]
         if len(alike) > 1:
-            details = _differences([{**groups[i].params, "code": groups[i].tags["code"][:6]} for i in alike])
-            for index, detail in zip(alike, details, strict=True):
+            details = [{**groups[i].params, "code": groups[i].tags["code"][:6]} for i in alike]
+            differing = _varying(details) - set(ignoring)
+            for index, settings in zip(alike, details, strict=True):
+                detail = _spell({key: value for key, value in settings.items() if key in differing})
                 labels[index] = f"{label} {detail or groups[index].tags['configuration'][:6]}".strip()
-    return [label or " ".join(g.tags[k] for k in CHOICES if g.tags[k] != UNUSED) for label, g in zip(labels, groups, strict=True)]
+    return [
+        label or " ".join(g.tags[k] for k in CHOICES if g.tags[k] != UNUSED)
+        for label, g in zip(labels, groups, strict=True)
+    ]
 
 
-def _differences(described: Sequence[Mapping[str, str]]) -> list[str]:
+def _varying(described: Sequence[Mapping[str, str]]) -> set[str]:
     keys = {key for one in described for key in one}
-    varying = {
-        key
-        for key in keys
-        if len({one.get(key) for one in described} - ({None} if key in CHOICES else set())) > 1
-    }
-    return [" ".join(v if k in CHOICES else f"{k}={v}" for k, v in one.items() if k in varying) for one in described]
+    return {key for key in keys if len({one[key] for one in described if key in one}) > 1}
+
+
+def _spell(settings: Mapping[str, str]) -> str:
+    return " ".join(value if key in CHOICES else f"{key}={value}" for key, value in settings.items())
 
 
 def shell_command(*words: str) -> str:

@@ -26,12 +26,16 @@ class StoreUnavailable(MfcgError):
     """A fault that may pass: the server is away, or the disk is full."""
 
 
+class NoRuns(MfcgError):
+    """The store or the experiment does not exist yet."""
+
+
 class Store:
     def __init__(self, destination: Destination, *, create: bool) -> None:
         self.destination = destination
         folder, path = destination.folder, destination.folder / "mlflow.db"
         if not (create or destination.server or path.exists()):
-            raise MfcgError(f"There is no store at {path}. Run `mfcg reproduce`, or check tracking.root.")
+            raise NoRuns(f"There is no store at {path}; use `mfcg run` first, or check tracking.root.")
         self._lock = FileLock(folder / ".lock")
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
@@ -79,8 +83,8 @@ class Store:
                     raise
         if experiment is None:
             others = [e.name for e in self._client.search_experiments() if database.OUR_EXPERIMENT in e.tags]
-            remedy = f"set tracking.experiment to one of: {', '.join(others)}" if others else "run `mfcg reproduce`"
-            raise MfcgError(f"{self.destination} has no experiment {name!r}; {remedy}.")
+            remedy = f"set tracking.experiment to one of: {', '.join(others)}" if others else "use `mfcg run` first"
+            raise NoRuns(f"{self.destination} has no experiment {name!r}; {remedy}.")
         if experiment.lifecycle_stage == "deleted":
             raise MfcgError(
                 f"The experiment {name!r} was deleted in MLflow. Choose another tracking.experiment, or restore it: "

@@ -1,0 +1,117 @@
+"""`mfcg figures`"""
+
+import warnings
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+
+from mfcg.config.configuration import Configuration
+from mfcg.config.request import Request
+from mfcg.errors import InputError, MfcgError
+from mfcg.plotting.catalogue import CATALOGUE, Entry, Role, left_to_role
+from mfcg.plotting.drawing import Drawing, write_csv
+from mfcg.plotting.sweeps import sweep_drawings
+from mfcg.reporting.tables import solved_table
+from mfcg.runner import console
+from mfcg.tracking.result_file import DamagedResult
+from mfcg.tracking.runs import Group, group_runs
+from mfcg.tracking.store import NoRuns, Store
+
+_COMPARED = ("explorer", "schedule", "solver", "rates")
+
+Plan = Sequence[tuple[Entry, Sequence[Configuration]]]
+
+
+def main(request: Request, options: Namespace) -> int:
+    plan = plan_figures(request)
+    wanted = needed(plan)
+    try:
+        runs = Store(request.destination, create=False).runs({c.identity for c in wanted})
+    except NoRuns as error:
+        raise MfcgError(f"{error} To make the runs: {request.command_as('reproduce')}") from error
+    identities = {c.run_identity(seed) for c in wanted for seed in c.seeds}
+    return draw(request, plan, group_runs(run for run in runs if run.tags["identity"] in identities))
+
+
+def plan_figures(request: Request) -> Plan:
+    """The standard figures for the user's constants or, if those are swept, the result against them."""
+    swept = [key for key, values in request.sweep.items() if len(values) > 1 and not key.startswith("seeds")]
+    if keys := [key for key in swept if key not in _COMPARED]:
+        configurations = request.configurations(request.points)
+        return [(Entry(f"the figure of {key}", _along(key)), configurations) for key in keys]
+    own = request.configuration({**request.fixed, **_first_if_no_default(request, swept)})
+    plan = []
+    for entry in CATALOGUE:
+        found = {c.identity: c for role in entry.roles if (c := _cast(request, role, swept) if role else own)}
+        # The exact solver has no heuristics to compare.
+        if len(found) > 1 or len(entry.roles) == 1:
+            plan.append((entry, list(found.values())))
+    return plan
+
+
+def needed(plan: Plan) -> list[Configuration]:
+    return list({c.identity: c for _, configurations in plan for c in configurations}.values())
+
+
+def draw(request: Request, plan: Plan, groups: Mapping[str, Group]) -> int:
+    drawn, missing, faults = [], defaultdict(list), set()
+    for entry, configurations in plan:
+        found = [groups[c.identity] for c in configurations if c.identity in groups]
+        if len(found) < len(configurations):
+            missing["Not drawn, for lack of runs"].append(entry.title)
+        elif all(group.has(entry.needs) for group in found):
+            if any(len(groups[c.identity].runs) < len(c.seeds) for c in configurations):
+                missing["Drawn from fewer seeds than asked for"].append(entry.title)
+            try:
+                drawn.append(_save(request, entry.draw(found), found))
+            except DamagedResult as error:
+                faults.add(str(error))
+                missing["Not drawn, for a damaged run"].append(entry.title)
+            except InputError as error:
+                warnings.warn(f"Not drawn: {entry.title}. {error}", stacklevel=2)
+    if drawn:
+        announce(request, drawn)
+    for fault in sorted(faults):
+        console.complain(f"Error: {fault}")
+    for reason, titles in missing.items():
+        console.say(f"{reason}: {', '.join(titles)}.")
+    if missing:
+        console.say(f"To make the runs: {request.command_as('reproduce')}")
+    return 1 if faults or not drawn else 0
+
+
+def announce(request: Request, names: Sequence[str]) -> None:
+    console.say(f"Drawn in {request.destination.folder / 'figures'}, as PNG, PDF and CSV: {', '.join(names)}.")
+
+
+def _save(request: Request, drawing: Drawing, groups: Sequence[Group]) -> str:
+    folder = request.destination.folder / "figures"
+    drawing.save(folder)
+    if drawing.name == "headline":
+        write_csv(folder / "headline_table.csv", *solved_table(groups))
+    return drawing.name
+
+
+def _cast(request: Request, role: Role, swept: Sequence[str]) -> Configuration | None:
+    """None if this solver cannot take the game."""
+    point = {**request.fixed, **_first_if_no_default(request, swept), **role}
+    try:
+        return request.configuration({key: value for key, value in point.items() if not left_to_role(key, role)})
+    except InputError:
+        if "solver" in role:
+            return None
+        raise
+
+
+def _first_if_no_default(request: Request, swept: Sequence[str]) -> dict[str, str]:
+    defaults = request.default_choices
+    return {key: request.sweep[key][0] for key in swept if defaults[key] not in request.sweep[key]}
+
+
+def _along(key: str) -> Callable[[Sequence[Group]], Drawing]:
+    def draw_sweep(groups: Sequence[Group]) -> Drawing:
+        for drawing in sweep_drawings(groups, [key]):
+            return drawing
+        raise InputError(f"No run depends on {key}.")
+
+    return draw_sweep

@@ -1,0 +1,123 @@
+"""`mfcg tune`"""
+
+import shlex
+import warnings
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from mfcg.commands.run import conclude
+from mfcg.config.configuration import Configuration
+from mfcg.config.overrides import Interval
+from mfcg.config.request import Point, Request
+from mfcg.config.schema import Seeds, Tuning
+from mfcg.config.search_space import search_space
+from mfcg.errors import InputError, MfcgError
+from mfcg.plotting.drawing import write_csv
+from mfcg.reporting.statistics import signs
+from mfcg.reporting.tables import Table, mean_and_spread, number
+from mfcg.runner import console
+from mfcg.runner.search import Trial, require_optuna, search
+from mfcg.runner.summary import list_failures
+from mfcg.runner.sweep import Swept, launcher_for, sweep
+from mfcg.tracking.store import Store
+
+# Held-out seeds begin this far past the search's, so that a search with a few more seeds is still apart.
+_GAP = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class _Family:
+    point: Point
+    start: Configuration
+    space: Mapping[str, Interval]
+
+
+def main(request: Request, options: Namespace) -> int:
+    require_optuna()
+    settings = Tuning(**request.values["tune"])
+    families = [_family(request, point, settings) for point in request.points]
+    held_out = Seeds(max(family.start.seeds.stop for family in families) + _GAP, settings.holdout)
+    seeds = range(held_out.first, held_out.first + held_out.count)
+    trial_place = replace(request.destination, experiment=f"{request.destination.experiment[:230]}-tuning")
+
+    with launcher_for(request.launcher, request.destination.folder) as launcher:
+        trial_store = Store(trial_place, create=True)
+        winners = [_tune(request, family, settings, trial_store, launcher) for family in families]
+        console.say(f"Scoring the winners and the defaults on seeds {seeds[0]} to {seeds[-1]}, which no search saw.")
+        finalists = {c.identity: c for c in [*winners, *(family.start for family in families)]}
+        finals = [replace(c, seeds=seeds) if "explorer" in c.values else c for c in finalists.values()]
+        swept = sweep(Store(request.destination, create=True), launcher, finals)
+
+    console.say()
+    _print_findings(families, winners, swept, settings.metric)
+    console.say(f"The trials are in the experiment {trial_place.experiment}, and in {trial_place.folder / 'tuning'}.")
+    return conclude(request, swept)
+
+
+def _family(request: Request, point: Point, settings: Tuning) -> _Family:
+    start = request.configuration(point)
+    space = search_space(start, point, request.searched, settings.over)
+    if start.game().fill_transition is None:
+        raise InputError(f"tune.metric={settings.metric} needs a true solution; give the model its transition.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        # A range that holds impossible values is refused now, and not half way.
+        for end in ("low", "high"):
+            request.configuration({**point, **{key: r.value(getattr(r, end)) for key, r in space.items()}})
+    return _Family(point, start, space)
+
+
+def _tune(request: Request, family: _Family, settings: Tuning, store: Store, launcher: Any) -> Configuration:
+    def run(configurations: Sequence[Configuration]) -> Swept:
+        swept = sweep(store, launcher, configurations, quiet=True)
+        list_failures(swept.failures)
+        return swept
+
+    name, best = family.start.name, None
+    build = partial(_with_values, request, family.point)
+    for trials in search(family.space, family.start, build, run, settings):
+        best = min((trial for trial in trials if trial.score is not None), key=lambda t: t.score or 0, default=None)
+        score = "none yet" if best is None else number(best.score or 0)
+        console.say(f"{name}: {len(trials)}/{settings.trials} trials, best {settings.metric} {score}")
+        _write_trials(request, family, trials, settings.metric)
+    if best is None:
+        raise MfcgError(f"No trial of {name} gave a {settings.metric}; correct its failures, or change tune.metric.")
+    return best.configuration
+
+
+def _with_values(request: Request, point: Point, values: Mapping[str, float]) -> Configuration:
+    return request.configuration({**point, **values})
+
+
+def _write_trials(request: Request, family: _Family, trials: Sequence[Trial], metric: str) -> None:
+    folder = request.destination.folder / "tuning"
+    folder.mkdir(exist_ok=True)
+    name = "-".join(
+        [*(family.start.choices.get(group, "") for group in ("explorer", "schedule")), family.start.identity[:8]]
+    )
+    rows = [[index, *trial.values.values(), trial.score] for index, trial in enumerate(trials)]
+    write_csv(folder / f"{name}.csv", ["trial", *family.space, metric], rows)
+
+
+def _print_findings(families: Sequence[_Family], winners: Sequence[Configuration], swept: Swept, metric: str) -> None:
+    pairs = {
+        family.start.name: (swept.groups[winner.identity], swept.groups[family.start.identity])
+        for family, winner in zip(families, winners, strict=True)
+        if all(c.identity in swept.groups and swept.groups[c.identity].has(metric) for c in (winner, family.start))
+    }
+    samples = [
+        tuple(g.metric(metric)[0] if g.deterministic else g.metric(metric) for g in pair) for pair in pairs.values()
+    ]
+    verdicts = [("within noise", "worse", "better")[sign] for sign in signs(samples)]
+    rows = [
+        [name, mean_and_spread(default, metric), mean_and_spread(tuned, metric), verdict]
+        for (name, (tuned, default)), verdict in zip(pairs.items(), verdicts, strict=True)
+    ]
+    console.print_table(Table(["configuration", f"{metric}: untuned", "tuned", "tuned is"], rows))
+    console.say("± is the standard deviation over the held-out seeds.\n\nThe winners, as overrides:")
+    for winner in winners:
+        words = [f"{key}={value}" for key, value in winner.overrides.items()]
+        console.say(f"  {shlex.join([*winner.flags, *words]) or '(the defaults)'}")

@@ -1,0 +1,50 @@
+"""The standard figures, and the runs that each needs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from mfcg.plotting import convergence, headline, horizon, solutions
+from mfcg.plotting.drawing import Drawing
+from mfcg.tracking.runs import Group
+
+Role = Mapping[str, str]
+"""The options by which a run differs from the user's own configuration."""
+
+HEURISTICS = [
+    {"explorer": explorer, "schedule": schedule}
+    for explorer in ("egreedy", "boltz", "maxboltz")
+    for schedule in ("con", "lin", "exp")
+]
+REGIMES = [{"rates": regime} for regime in ("mfcg", "mfg", "mfc")]
+SOLVERS = [{"solver": solver} for solver in ("exact", "u3", "u3_pooled", "priced")]
+
+
+@dataclass(frozen=True)
+class Entry:
+    title: str
+    draw: Callable[[Sequence[Group]], Drawing]
+    roles: Sequence[Role] = ({},)
+    needs: str = "mean_global"
+    """the metric without which there is nothing to show"""
+
+
+CATALOGUE = [
+    Entry("the headline figure", headline.headline, SOLVERS),
+    Entry("figure 1", solutions.control_and_law),
+    Entry("figure 2", solutions.two_timescales, REGIMES),
+    Entry("figure 3", convergence.changes),
+    Entry("figure 4", convergence.errors, needs="mse_control"),
+    Entry("figure 5", convergence.heuristics_changes, HEURISTICS),
+    Entry("figure 6", convergence.heuristics_errors, HEURISTICS, needs="mse_control"),
+    Entry("the finite-horizon figure", horizon.approach, needs="theory_mean"),
+]
+
+
+def left_to_role(key: str, role: Role) -> bool:
+    """Whether a user's override must give way, since it would undo what the role stands for."""
+    if "solver" in role and key.startswith("solver."):
+        # To the exact solver, `episodes` is a limit on iterations.
+        return role["solver"] == "exact" or key in ("solver.pooled", "solver._target_")
+    if "rates" in role and key.startswith("rates."):
+        return key != "rates.omega_q" and (role["rates"] != "mfcg" or key == "rates.regime")
+    return key.endswith("._target_") and key.partition(".")[0] in role

@@ -1,0 +1,88 @@
+"""The paper's figures 3 to 6: changes and errors by episode, as mean and standard deviation over seeds."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from mfcg.plotting.drawing import Drawing, draw_line, legend_above, log_y, new_figure, over_seeds, solver_name
+from mfcg.plotting.picture import LEARNED
+from mfcg.tracking.runs import Group
+
+_CHANGES = {
+    "q_change": r"$\Vert Q^k - Q^{k-1} \Vert_{1,1}$",
+    "tv_global": r"$\delta(\mu^k, \mu^{k-1})$",
+    "tv_local": r"$\delta(\tilde\mu^k, \tilde\mu^{k-1})$",
+}
+_ERRORS = {
+    "mse_control": r"MSE of $\alpha$",
+    "mse_mean_global": r"MSE of the mean of $\mu$",
+    "mse_mean_local": r"MSE of the mean of $\tilde\mu$",
+}
+_FAMILIES = {"egreedy": ("ε", "Reds"), "boltz": ("Boltz", "Greens"), "maxboltz": ("MB", "Purples")}
+_FAMILY_MARKERS = {"egreedy": "o", "boltz": "s", "maxboltz": "^"}
+_SCHEDULES = {"con": ("-", 0.95), "lin": ("--", 0.78), "exp": (":", 0.62)}
+_BANDS = "Lines are means over seeds, and bands one standard deviation."
+
+
+def changes(groups: Sequence[Group]) -> Drawing:
+    return Drawing("fig3_changes", f"What one episode changes in Q and both laws. {_BANDS}", *_alone(groups, _CHANGES))
+
+
+def errors(groups: Sequence[Group]) -> Drawing:
+    return Drawing(
+        "fig4_errors", f"The errors after each episode, before averaging. {_BANDS}", *_alone(groups, _ERRORS)
+    )
+
+
+def heuristics_changes(groups: Sequence[Group]) -> Drawing:
+    return Drawing(
+        "fig5_heuristics_changes", f"The changes under each heuristic. {_BANDS}", *_compare(groups, _CHANGES)
+    )
+
+
+def heuristics_errors(groups: Sequence[Group]) -> Drawing:
+    return Drawing("fig6_heuristics_errors", f"The errors under each heuristic. {_BANDS}", *_compare(groups, _ERRORS))
+
+
+def heuristic_name(group: Group) -> str:
+    return f"{_FAMILIES[group.tags['explorer']][0]}_{group.tags['schedule'].title()}"
+
+
+def _alone(groups: Sequence[Group], curves: Mapping[str, str]) -> tuple[Figure, pd.DataFrame]:
+    (group,) = groups
+    return _stack({solver_name(group.tags["solver"]): (group, LEARNED, {"band": 0.25})}, curves)
+
+
+def _compare(groups: Sequence[Group], curves: Mapping[str, str]) -> tuple[Figure, pd.DataFrame]:
+    lines = {}
+    for index, group in enumerate(groups):
+        family = group.tags["explorer"]
+        dashes, shade = _SCHEDULES[group.tags["schedule"]]
+        colour = sns.color_palette(_FAMILIES[family][1], as_cmap=True)(shade)
+        # Markers tell families apart without colour, and dashes schedules.
+        marks = {"marker": _FAMILY_MARKERS[family], "markevery": (index / 45, 0.2), "markersize": 4.5}
+        lines[heuristic_name(group)] = (group, colour, {"band": 0.07, "linestyle": dashes, "linewidth": 1, **marks})
+    figure, table = _stack(lines, curves)
+    figure.axes[0].set(xscale="log")
+    legend_above(figure, figure.axes[0].lines, 3)
+    return figure, table
+
+
+def _stack(
+    lines: Mapping[str, tuple[Group, Any, Mapping[str, Any]]], curves: Mapping[str, str]
+) -> tuple[Figure, pd.DataFrame]:
+    figure, tables = new_figure(6.4, 5.8 if len(lines) == 1 else 7.6), []
+    for axes, (curve, label) in zip(figure.subplots(len(curves), sharex=True), curves.items(), strict=True):
+        panel = [over_seeds(curve, name, *group.curve(curve)) for name, (group, *_) in lines.items()]
+        for rows, (_, colour, style) in zip(panel, lines.values(), strict=True):
+            draw_line(axes, rows, colour, **style)
+        axes.set(xlabel="episode $k$", ylabel=label)
+        axes.margins(x=0.005)
+        axes.label_outer()
+        log_y(axes, pd.concat(panel)["y"])
+        tables += panel
+    figure.align_ylabels()
+    return figure, pd.concat(tables)

@@ -1,0 +1,39 @@
+"""The finite-horizon solution on its way to the stationary one, at a logged run's constants."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import seaborn as sns
+
+from mfcg.games.linear_quadratic import bank
+from mfcg.plotting.drawing import Drawing, draw_line, legend_above, new_figure, series
+from mfcg.plotting.picture import EXACT
+from mfcg.theory.closed_form import closed_form
+from mfcg.theory.finite_horizon import finite_horizon
+from mfcg.tracking.runs import Group
+
+_PANELS = {"gamma2": r"$\Gamma_2(t)$", "gamma1": r"$\Gamma_1(t)$", "gamma0": r"$\Gamma_0(t)$", "mean": "mean $m(t)$"}
+_HORIZONS = (1, 3, 10)
+
+
+def approach(groups: Sequence[Group]) -> Drawing:
+    params = groups[0].params
+    game = bank.unchecked(**{key: float(params[f"model.{key}"]) for key in bank.parameters})
+    stationary = closed_form(game, params["rates.regime"])
+    distance = abs(stationary.mean) or 1.0
+    starts = {stationary.mean - distance: "-", stationary.mean + distance: "--"}
+
+    figure, tables = new_figure(6.4, 5), []
+    panels = dict(zip(_PANELS, figure.subplots(2, 2, sharex=True).flat, strict=True))
+    for horizon, colour in zip(_HORIZONS, sns.color_palette("colorblind"), strict=False):
+        for start, dashes in starts.items():
+            found = finite_horizon(game, params["rates.regime"], horizon=horizon, start=start)
+            for panel, axes in panels.items():
+                tables.append(series(panel, f"T = {horizon}, m(0) = {start:.3g}", found.times, getattr(found, panel)))
+                draw_line(axes, tables[-1], colour, linestyle=dashes)
+    for panel, axes in panels.items():
+        tables.append(series(panel, "stationary", [0, _HORIZONS[-1]], getattr(stationary, panel)))
+        draw_line(axes, tables[-1], EXACT, linestyle=":").set(xlabel="time $t$", ylabel=_PANELS[panel])
+    legend_above(figure, panels["mean"].lines, 4)
+    caption = "The finite-horizon solution from two starts: away from both ends it nears the stationary one."
+    return Drawing("finite_horizon", caption, figure, pd.concat(tables))

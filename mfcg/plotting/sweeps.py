@@ -1,0 +1,91 @@
+"""Results against whatever was swept."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+
+from mfcg.plotting.drawing import Drawing, legend_above, log_y, new_figure, over_seeds
+from mfcg.plotting.picture import literal
+from mfcg.tracking.runs import Group, label_groups
+
+_PANELS = {"mean_global": "global mean", "mse_control": "MSE of the control", "exploitability": "exploitability"}
+_REFERENCES = {"theory_mean": ("theory", "--", "_"), "exact_mean": ("exact", ":", "x")}
+_MAX_LEGEND = 12
+
+
+def sweep_drawings(groups: Sequence[Group], keys: Sequence[str]) -> list[Drawing]:
+    """One for each key along which some of the groups differ."""
+    found = {key: _lines_along(groups, key) for key in keys}
+    return [_draw(key, lines) for key, lines in found.items() if lines]
+
+
+def _lines_along(groups: Sequence[Group], key: str) -> list[list[Group]]:
+    """Sets of groups that differ in the key alone or, failing that, in it and in what moves with it."""
+    groups = [group for group in groups if group.setting(key) is not None]
+    others = {other for group in groups for other in group.overrides} - {key}
+    values = len({group.setting(key) for group in groups})
+    free = {other for other in others if len({(g.setting(key), g.setting(other)) for g in groups}) > values}
+    for fixed in (others, free | {"model"}):
+        lines: dict[Any, dict[Any, Group]] = defaultdict(dict)
+        for group in groups:
+            shared = (group.tags["code"] * (key != "model"), *(group.overrides.get(other) for other in sorted(fixed)))
+            lines[shared].setdefault(group.setting(key), group)
+        if found := [list(line.values()) for line in lines.values() if len(line) > 1]:
+            return found
+    return []
+
+
+def _draw(key: str, lines: Sequence[Sequence[Group]]) -> Drawing:
+    settings = {str(group.setting(key)) for line in lines for group in line}
+    numeric = all(re.fullmatch(r"-?[\d.]+(e[+-]?\d+)?", setting) for setting in settings)
+    places = {s: float(s) if numeric else index for index, s in enumerate(sorted(settings))}
+    names = label_groups([line[0] for line in lines], ignoring=[key]) if len(lines) > 1 else ["result"]
+    metrics = [metric for metric in _PANELS if any(group.has(metric) for line in lines for group in line)]
+
+    figure, tables = new_figure(max(5, 3.2 * len(metrics)), 3.2 + 0.06 * min(len(lines), _MAX_LEGEND)), []
+    panels = dict(zip(metrics, figure.subplots(1, len(metrics), sharex=True, squeeze=False)[0], strict=True))
+    colours = sns.color_palette("colorblind" if len(lines) <= 10 else "husl", len(lines))
+    for line, name, colour in zip(lines, names, colours, strict=True):
+        line = sorted(line, key=lambda group: places[str(group.setting(key))])
+        for metric in [*metrics, *_REFERENCES]:
+            label, dashes, marker = _REFERENCES.get(metric, (name, "-", "o"))
+            panel = metric if metric in panels else "mean_global"
+            if points := [_point(panel, label, group, key, metric) for group in line if group.has(metric)]:
+                rows = pd.concat(points)
+                style = {"color": "black" if metric in _REFERENCES else colour, "linestyle": dashes if numeric else ""}
+                _draw_points(panels[panel], rows, places, marker=marker, label=literal(label), **style)
+                tables.append(rows.assign(x=rows["x"].astype(float)) if numeric else rows)
+    table = pd.concat(tables).drop_duplicates()
+
+    for metric, axes in panels.items():
+        axes.set(xlabel=literal(key), ylabel=_PANELS[metric])
+        values = table.loc[table["panel"] == metric, "y"]
+        if metric != "mean_global" and values.max() > 30 * values.min() > 0:
+            log_y(axes, values)
+        if not numeric:
+            axes.set_xticks(list(places.values()), [literal(setting) for setting in places])
+            axes.margins(x=0.2)
+        elif 0 < min(places.values()) < max(places.values()) / 30:
+            axes.set(xscale="log")
+    if len(lines) <= _MAX_LEGEND:
+        legend_above(
+            figure, panels["mean_global"].containers, max(1, math.floor(36 * len(metrics) / max(map(len, names))))
+        )
+    caption = f"The result against {key}: means over seeds, with bars of one standard deviation."
+    return Drawing("sweep_" + re.sub(r"[^\w.]", "_", key), caption, figure, table)
+
+
+def _point(panel: str, name: str, group: Group, key: str, metric: str) -> pd.DataFrame:
+    values = group.metric(metric)[: 1 if metric in _REFERENCES else None]
+    return over_seeds(panel, name, [group.setting(key)], values[:, None])
+
+
+def _draw_points(axes: Any, rows: pd.DataFrame, places: Mapping[str, float], **style: Any) -> None:
+    bars = None if rows["sd"].isna().all() else np.nan_to_num(rows["sd"])
+    axes.errorbar(rows["x"].map(places), rows["y"], bars, markersize=4.5, capsize=2, linewidth=1, **style)

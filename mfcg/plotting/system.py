@@ -1,0 +1,139 @@
+"""The finite system: one simulation in full, its approach to the limit, and the price of anarchy."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.ticker import MaxNLocator
+
+from mfcg.plotting.drawing import Drawing, draw_line, legend_above, log_y, new_figure, series
+from mfcg.plotting.picture import EXACT, LEARNED, THEORY, draw_paths, literal
+from mfcg.tracking.runs import Group, label_groups
+
+_SIZES = ("system.banks", "system.branches")
+_SCALING = {
+    "gain": "a bank's gain from deviating",
+    "distance_global": "distance from the limit: all branches",
+    "distance_local": "distance from the limit: one bank",
+}
+
+
+def system_drawings(groups: Sequence[Group]) -> list[Drawing]:
+    """The largest system in full, and whatever comparisons the groups allow."""
+    drawings = [_overview(max(groups, key=lambda group: np.prod(_size(group))))]
+    if lines := [line for line in _alike_but_for(groups, _SIZES) if len(line) > 1]:
+        drawings.append(_scaling(lines))
+    rivals = max(_alike_but_for(groups, (*_SIZES, "rates.regime")), key=lambda alike: len(_regimes(alike)))
+    if len(_regimes(rivals)) > 1:
+        drawings.append(_price_of_anarchy(rivals))
+    return drawings
+
+
+def _overview(group: Group) -> Drawing:
+    arrays, figure = group.runs[0].arrays, new_figure(8, 6)
+    panels = figure.subplot_mosaic([["paths", "paths"], ["law", "defaults"]])
+    draw_paths(panels["paths"], arrays)
+    paths = {
+        **{f"branch {i + 1}": path for i, path in enumerate(arrays["branch_paths"].T)},
+        **{f"bank {i + 1}": path for i, path in enumerate(arrays["bank_paths"].T)},
+        "system": arrays["system_path"],
+    }
+    tables = [series("paths", name, arrays["times"], path) for name, path in paths.items()]
+
+    edges = arrays["bin_edges"]
+    centres, width = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
+    tables.append(series("law", "mean-field law", centres, arrays["limit_law"] / width))
+    draw_line(panels["law"], tables[-1], THEORY, linewidth=4, alpha=0.4)
+    for level, colour, dashes in (("branch", "#555555", "-"), ("bank", LEARNED, "--"), ("system", EXACT, ":")):
+        mass, error = group.estimate(f"{level}_law")
+        tables.append(series("law", level, centres, mass / width, se=error / width))
+        draw_line(panels["law"], tables[-1], colour, linestyle=dashes)
+    panels["law"].set(xlabel="reserve at the horizon", ylabel="density", ylim=(0, None))
+    panels["law"].legend()
+
+    probabilities, error = group.estimate("defaulted_banks")
+    counts = np.arange(len(probabilities))
+    tables.append(series("defaults", "banks", counts, probabilities, se=error))
+    panels["defaults"].bar(counts, probabilities, yerr=error, color=LEARNED, linewidth=0)
+    panels["defaults"].set(xlabel="banks that default", ylabel="probability")
+    panels["defaults"].xaxis.set_major_locator(MaxNLocator(integer=True))
+    caption = "{} banks of {} branches: one path, the laws of reserves, and defaults.".format(*_size(group))
+    return Drawing("system", caption, figure, pd.concat(tables))
+
+
+def _scaling(lines: Sequence[Sequence[Group]]) -> Drawing:
+    metrics = [metric for metric in _SCALING if any(line[0].has(metric) for line in lines)]
+    figure, tables = new_figure(3.3 * len(metrics), 3.5), []
+    names = label_groups([line[0] for line in lines], ignoring=_SIZES)
+    sizes = _sizes([group for line in lines for group in line])
+    for axes, metric in zip(figure.subplots(1, len(metrics)), metrics, strict=True):
+        panel = [
+            _draw_estimates(axes, metric, name, line, sizes, colour)
+            for line, name, colour in zip(lines, names, sns.color_palette("colorblind", len(lines)), strict=True)
+            if line[0].has(metric)
+        ]
+        axes.set(ylabel=_SCALING[metric])
+        # A gain within noise of zero may be negative, and a log axis would hide it.
+        if (values := pd.concat(panel)["y"]).min() > 0:
+            log_y(axes, values)
+        tables += panel
+    if len(lines) > 1:
+        legend_above(figure, figure.axes[-1].containers, 3)
+    caption = "The finite system against its size. Distances are Wasserstein-1, and bars one standard error."
+    return Drawing("system_scaling", caption, figure, pd.concat(tables))
+
+
+def _price_of_anarchy(groups: Sequence[Group]) -> Drawing:
+    figure, tables, sizes, regimes = new_figure(7.5, 3.3), [], _sizes(groups), _regimes(groups)
+    together, *apart = figure.subplots(1, 1 + len(regimes))
+    for axes, regime, colour in zip(apart, regimes, sns.color_palette("colorblind"), strict=False):
+        line = [group for group in groups if group.params["rates.regime"] == regime]
+        tables.append(_draw_estimates(axes, "cost_rate", regime.upper(), line, sizes, colour))
+        together.bar(regime.upper(), tables[-1]["y"].iloc[-1], yerr=tables[-1]["se"].iloc[-1], color=colour)
+        together.bar_label(together.containers[-1], fmt="%.2f")
+        axes.set(title=regime.upper())
+        axes.margins(0.15)
+        if line[0].has("theory_cost_rate"):
+            limit = line[0].metric("theory_cost_rate")
+            tables.append(series("cost_rate", regime.upper(), ["limit"], limit[:1]))
+            axes.axhline(limit[0], color=EXACT, linestyle=":", label="mean-field limit")
+    together.set(ylabel="a bank's cost per unit of time", title="largest system")
+    if limits := [line for axes in apart for line in axes.lines if line.get_label() == "mean-field limit"]:
+        legend_above(figure, limits, 1)
+    caption = "What a bank pays under each regime's control. Bars are one standard error."
+    return Drawing("price_of_anarchy", caption, figure, pd.concat(tables))
+
+
+def _draw_estimates(
+    axes: Any, metric: str, name: str, line: Sequence[Group], sizes: Sequence[tuple[int, ...]], colour: Any
+) -> pd.DataFrame:
+    labels = ["{}×{}".format(*size) for size in sizes]
+    line = sorted(line, key=_size)
+    places = [sizes.index(_size(group)) for group in line]
+    values, errors = np.array([group.estimate(metric) for group in line]).T
+    axes.errorbar(places, values, errors, color=colour, marker="o", markersize=4, capsize=2, label=literal(name))
+    axes.set_xticks(range(len(sizes)), labels, rotation=45)
+    axes.set(xlabel="banks × branches")
+    return series(metric, name, [labels[place] for place in places], values, se=errors)
+
+
+def _alike_but_for(groups: Sequence[Group], keys: Collection[str]) -> list[list[Group]]:
+    found: dict[Any, list[Group]] = defaultdict(list)
+    for group in groups:
+        found[group.tags["code"], *sorted(item for item in group.params.items() if item[0] not in keys)].append(group)
+    return list(found.values())
+
+
+def _size(group: Group) -> tuple[int, ...]:
+    return tuple(int(group.params[key]) for key in _SIZES)
+
+
+def _sizes(groups: Sequence[Group]) -> list[tuple[int, ...]]:
+    return sorted({_size(group) for group in groups})
+
+
+def _regimes(groups: Sequence[Group]) -> list[str]:
+    return [regime for regime in ("mfg", "mfcg", "mfc") if any(g.params["rates.regime"] == regime for g in groups)]

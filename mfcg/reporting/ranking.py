@@ -1,0 +1,119 @@
+"""Configurations in order of an error, with the ranks that the evidence leaves open."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mfcg.plotting.drawing import Drawing, new_figure, write_csv
+from mfcg.plotting.picture import LEARNED, literal
+from mfcg.reporting.statistics import bootstrap_interval, p_values, significant
+from mfcg.tracking.runs import Group, label_groups
+
+_MAX_DRAWN = 40
+# The default font encoding has other glyphs in the places of < > | and ", and joins ` and - to what follows.
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "'": r"\textquotesingle{}",
+    "`": r"\textasciigrave{}",
+    "-": "{-}",
+    "\n": " ",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    group: Group
+    label: str
+    mean: float | None = None
+    """None if the runs lack the metric"""
+    interval: tuple[float, float] | None = None
+    ranks: tuple[int, int] | None = None
+    """the best and the worst rank that it could have"""
+
+    @property
+    def rank_text(self) -> str:
+        return "–".join(map(str, sorted(set(self.ranks or ()))))
+
+
+def rank(groups: Sequence[Group], metric: str) -> list[Standing]:
+    labelled = list(zip(groups, label_groups(groups), strict=True))
+    scored = sorted((pair for pair in labelled if pair[0].has(metric)), key=lambda pair: pair[0].metric(metric).mean())
+    samples = [group.metric(metric) for group, _ in scored]
+    above = np.zeros((len(scored), len(scored)), np.int64)
+    pairs = np.triu_indices(len(scored), 1)
+    above[pairs] = significant(p_values(samples, [group.deterministic for group, _ in scored])[pairs])
+    standings = [
+        Standing(
+            group,
+            label,
+            float(values.mean()),
+            bootstrap_interval(values) if len(values) > 1 else None,
+            (1 + int(above[:, i].sum()), len(scored) - int(above[i].sum())),
+        )
+        for i, ((group, label), values) in enumerate(zip(scored, samples, strict=True))
+    ]
+    return standings + [Standing(group, label) for group, label in labelled if not group.has(metric)]
+
+
+def ranking_drawing(standings: Sequence[Standing], metric: str) -> Drawing:
+    shown = [standing for standing in standings if standing.mean is not None][:_MAX_DRAWN]
+    rows = [(s.label, s.mean, *(s.interval or (s.mean, s.mean))) for s in shown]
+    table = pd.DataFrame(rows, columns=["series", "y", "low", "high"])
+    figure = new_figure(6.4, 0.8 + 0.22 * len(shown))
+    axes = figure.subplots()
+    axes.hlines(table.index, table["low"], table["high"], color=LEARNED)
+    axes.plot(table["y"], table.index, "o", color=LEARNED, markersize=4)
+    axes.set_yticks(
+        table.index, [literal(label if len(label) <= 60 else f"{label[:59]}…") for label in table["series"]]
+    )
+    axes.set(xlabel=metric, ylim=(len(shown) - 0.5, -0.5))
+    if table["y"].max() > 30 * table["low"].min() > 0:
+        axes.set(xscale="log")
+    return Drawing("ranking", f"The lowest {metric}, with 95% bootstrap intervals over seeds.", figure, table)
+
+
+def write_ranking(standings: Sequence[Standing], metric: str, folder: Path) -> None:
+    header = ["best_rank", "worst_rank", "configuration", "seeds", metric, "low", "high", "command"]
+    rows = [
+        [
+            *(s.ranks or [None] * 2),
+            s.label,
+            len(s.group.runs),
+            s.mean,
+            *(s.interval or [None] * 2),
+            " && ".join(s.group.commands),
+        ]
+        for s in standings
+    ]
+    write_csv(folder / "ranking.csv", header, rows)
+    (folder / "ranking.tex").write_text(_latex_table(standings, metric), encoding="utf-8")
+
+
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
+
+
+def _latex_table(standings: Sequence[Standing], metric: str) -> str:
+    lines = [
+        r"\begin{tabular}{rlrrr}",
+        r"\hline",
+        rf"rank & configuration & seeds & {latex_text(metric)} & 95\% interval \\",
+        r"\hline",
+    ]
+    for s in standings:
+        mean = "" if s.mean is None else f"{s.mean:#.3g}"
+        interval = "[{:#.3g}, {:#.3g}]".format(*s.interval) if s.interval else ""
+        lines.append(
+            rf"{s.rank_text.replace('–', '--')} & {latex_text(s.label)} & {len(s.group.runs)} & {mean} & {interval} \\"
+        )
+    return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])

@@ -1,0 +1,80 @@
+"""The tables that sum up solved and simulated configurations."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mfcg.tracking.runs import Group, label_groups
+
+_SOLVED = {
+    "mean": "mean_global",
+    "theory": "theory_mean",
+    "exact": "exact_mean",
+    "MSE of control": "mse_control",
+    "exploitability": "exploitability",
+}
+_SIMULATED = {
+    "discounted cost": "cost",
+    "cost per unit of time": "cost_rate",
+    "its mean-field limit": "theory_cost_rate",
+    "mean reserve": "mean",
+    "P(a branch defaults)": "branch_default",
+    "P(a bank defaults)": "bank_default",
+    "P(the system defaults)": "system_default",
+    "gain from deviating": "gain",
+    "distance from the limit law": "distance_global",
+}
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def number(value: float) -> str:
+    return f"{value:.1e}" if 0 < abs(value) < 1e-3 or abs(value) >= 1e6 else f"{value:.3f}"
+
+
+def mean_and_spread(group: Group, metric: str) -> str:
+    if not group.has(metric):
+        return ""
+    values = group.metric(metric)
+    constant = len(values) == 1 or metric in ("theory_mean", "exact_mean")
+    return number(values.mean()) + ("" if constant else f" ± {number(round(values.std(ddof=1), 12))}")
+
+
+def solved_table(groups: Sequence[Group]) -> Table:
+    rows = [
+        [label, str(len(group.runs)), *(mean_and_spread(group, metric) for metric in _SOLVED.values()), _ending(group)]
+        for label, group in zip(label_groups(groups), groups, strict=True)
+    ]
+    return _without_empty_columns(["configuration", "seeds", *_SOLVED, "ending"], rows)
+
+
+def simulated_table(groups: Sequence[Group]) -> Table:
+    rows = [
+        [label, *(_estimate(group, metric) for metric in _SIMULATED.values())]
+        for label, group in zip(label_groups(groups), groups, strict=True)
+    ]
+    return _without_empty_columns(["configuration", *_SIMULATED], rows)
+
+
+def _without_empty_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
+    kept = [index for index in range(len(header)) if any(row[index] for row in rows)]
+    return Table([header[index] for index in kept], [[row[index] for index in kept] for row in rows])
+
+
+def _ending(group: Group) -> str:
+    if group.has("gap"):
+        converged = "converged" if group.tags["stop"] == "converged" else "NOT converged"
+        return f"{converged}, gap {group.metric('gap')[0]:.1e}"
+    early = sum(run.tags["stop"] == "tolerance" for run in group.runs)
+    return f"{early} broke early" if early else ""
+
+
+def _estimate(group: Group, metric: str) -> str:
+    if not group.has(metric):
+        return ""
+    if not group.has(f"{metric}_se"):
+        return number(group.metric(metric)[0])
+    value, error = group.estimate(metric)
+    return f"{number(value)} ± {number(round(error, 12))}"
