@@ -58,7 +58,7 @@ def _definitions(text: str) -> dict[int, str]:
     with contextlib.suppress(SyntaxError):
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.FunctionDef):
-                line = min(part.lineno for part in [node, *node.decorator_list])
+                line = min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)])
                 body = node.body[1:] if ast.get_docstring(node) else node.body
                 arguments = [argument.arg for argument in ast.walk(node.args) if isinstance(argument, ast.arg)]
                 found[line] = found.get(line, "") + "\n".join([*arguments, *map(ast.unparse, body)])

@@ -37,7 +37,7 @@ _HEIGHTS = np.array([math.exp(-(width**2) / 2) for width in _WIDTHS])
 def seed_words(seed: int, count: int = 1) -> NDArray[np.uint64]:
     """The starting states of `count` unrelated streams."""
     require_count("seed", seed, 0, MAX_SEED)
-    return np.random.SeedSequence(seed).generate_state(count, np.uint64)
+    return np.random.SeedSequence(seed).generate_state(count, np.uint64).astype(np.uint64)
 
 
 def wide_product(left: Any, right: Any) -> tuple[np.uint64, np.uint64]:

@@ -128,9 +128,8 @@ class Composer:
         last = key.rpartition(".")[2]
         chosen = [pair for pair in [("", self._primary), *composed.choices.items()] if pair in self._trees]
         holders = [self._files[g].get(o) for g, o in chosen if f"'{last}':" in repr(self._trees[g, o].tree)]
-        return InputError(
-            f"{holders[-1] if holders else 'A config file'} sets the unknown key {key}. {remedy or suggestion(key, known)}"
-        )
+        holder = holders[-1] if holders else "A config file"
+        return InputError(f"{holder} sets the unknown key {key}. {remedy or suggestion(key, known)}")
 
 
 def _interpolate(merged: dict[str, dict[str, Any]], changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

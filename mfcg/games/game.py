@@ -101,7 +101,7 @@ class Model(ABC):
     def tabulate_features(self, states: Any, p: Any) -> Floats:
         if isinstance(self.features, str):
             return np.eye(len(states))
-        rows = []
+        rows: list[Floats] = []
         for x in states:
             try:
                 row = np.array(self.features(x, p), dtype=float).ravel()

@@ -1,6 +1,7 @@
 """Theory, the exact solution and the learners side by side."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from mfcg.plotting.picture import EXACT, LEARNED, THEORY
 from mfcg.plotting.solutions import CONTROL_AXIS, LAW_AXIS, learned_table, reference_table, truth_of
 from mfcg.tracking.runs import Group
 
-_LOOKS = {
+_LOOKS: dict[str, tuple[str, dict[str, Any]]] = {
     "theory": (THEORY, {"linewidth": 4, "alpha": 0.4}),
     "exact": (EXACT, {"linestyle": ":"}),
     "u3": (LEARNED, {"marker": "o", "markersize": 4, "markevery": 0.08}),

@@ -18,7 +18,7 @@ _HORIZONS = (1, 3, 10)
 
 def approach(groups: Sequence[Group]) -> Drawing:
     params = groups[0].params
-    game = bank.unchecked(**{key: float(params[f"model.{key}"]) for key in bank.parameters})
+    game = bank.unchecked(None, **{key: float(params[f"model.{key}"]) for key in bank.parameters})
     stationary = closed_form(game, params["rates.regime"])
     distance = abs(stationary.mean) or 1.0
     starts = {stationary.mean - distance: "-", stationary.mean + distance: "--"}

@@ -1,6 +1,7 @@
 """Intervals and tests over seeds."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -46,7 +47,7 @@ def significant(p: Floats) -> Integers:
     return stands
 
 
-def signs(pairs: Sequence[tuple[Floats, Floats]]) -> list[int]:
+def signs(pairs: Sequence[Sequence[Any]]) -> list[int]:
     """For each pair, −1 if the first mean is lower beyond noise, 1 if higher, and otherwise 0.
 
     A lone float stands for a number without noise.

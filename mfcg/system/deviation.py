@@ -4,7 +4,7 @@ Its cost is fitted by a quadratic in (shift, tilt). The fit's best point is then
 never saw, so the gain is an unbiased estimate for that deviation, and a lower bound for the best one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ class Deviation(NamedTuple):
     tilt: float
 
 
-def best_deviation(game: Game, sampler: Sampler, fitting: Sequence[Any], scoring: Sequence[Any]) -> Deviation:
+def best_deviation(game: Game, sampler: Sampler, fitting: Iterable[Any], scoring: Iterable[Any]) -> Deviation:
     probe = np.ptp(game.actions) / 100 * np.array([1, 5 / np.ptp(game.states)])
 
     def cost(word: Any, point: Floats) -> float:

@@ -58,7 +58,7 @@ def evaluate(tables: Tables, policy: Floats, law: Floats, regime: str) -> Evalua
     cost_response, law_response = chain.response(law, *answers_for(regime))
     # The price is linear in V, so the two are solved for together.
     resolvent = np.eye(len(law)) - game.discount * (transition + law_response)
-    value = np.linalg.solve(resolvent, cost + cost_response)
+    value = np.linalg.solve(resolvent, cost + cost_response).astype(float)
     price = cost_response + game.discount * (law_response @ value)
     return Evaluation(
         value,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mfcg.arrays import Floats
 from mfcg.errors import require_count
 from mfcg.games.game import Game
 from mfcg.rates import Rates
@@ -32,7 +33,8 @@ class Ideal:
         """The last iterate. Nothing is random, so the seed is ignored."""
         tables, rates = tables_for(game), self.rates
         now, states = Iterate.first(tables.shape), np.arange(tables.shape[0])
-        recorded, rows = recorded_episodes(self.episodes), []
+        recorded = recorded_episodes(self.episodes)
+        rows: list[Floats] = []
         for k in range(1, self.episodes + 1):
             q, mu, mu_local = before = now
             seen = (tables.all_pairs, mu @ game.features, mu_local @ game.features)
