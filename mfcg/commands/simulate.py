@@ -51,16 +51,21 @@ def _under_theory(request: Request, point: Point) -> Configuration:
 def _following(request: Request, point: Point, run: Run) -> Configuration:
     """The run's model, grid and regime, under any constants that the user changes."""
     inherited = {key: value for key, value in run.overrides.items() if key.partition(".")[0] in _INHERITED}
-    configuration = request.configuration({**inherited, **point, "system.run": run.tags["identity"]}, simulated=True)
+    configuration = request.configuration({**inherited, **point, "system.run": _reference(run)}, simulated=True)
     policy = result_from(run.arrays)
     if configuration.game().states.tolist() != policy.states.tolist():
         raise InputError(f"system.run={run.name} was solved on other states; leave out the grid and model overrides.")
     return replace(configuration, policy=policy)
 
 
+def _reference(run: Run) -> str:
+    """Unlike the run's id, it is the same in every store; unlike its name, it changes with the model."""
+    return f"{run.name.replace(',', ';')}@{run.tags['identity'][:8]}"
+
+
 def _find(wanted: str, runs: list[Run]) -> Run:
     solved = [run for run in runs if run.tags["solver"] != "system"]
-    found = {run.tags["identity"]: run for run in solved if wanted in (run.id, run.name, run.tags["identity"])}
+    found = {run.tags["identity"]: run for run in solved if wanted in (run.id, run.name, _reference(run))}
     if len(found) > 1:
         ids = ", ".join(run.id for run in found.values())
         raise InputError(f"system.run={wanted} names several runs; give one of their ids, newest first: {ids}.")

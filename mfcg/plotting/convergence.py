@@ -1,6 +1,6 @@
 """The paper's figures 3 to 6: changes and errors by episode, as mean and standard deviation over seeds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -53,7 +53,7 @@ def heuristic_name(group: Group) -> str:
 
 def _alone(groups: Sequence[Group], curves: Mapping[str, str]) -> tuple[Figure, pd.DataFrame]:
     (group,) = groups
-    return _stack({solver_name(group.tags["solver"]): (group, LEARNED, {"band": 0.25})}, curves)
+    return _stack({solver_name(group.tags["solver"]): (group, LEARNED, {"band": 0.25})}, curves, Group.curve)
 
 
 def _compare(groups: Sequence[Group], curves: Mapping[str, str]) -> tuple[Figure, pd.DataFrame]:
@@ -63,20 +63,20 @@ def _compare(groups: Sequence[Group], curves: Mapping[str, str]) -> tuple[Figure
         dashes, shade = _SCHEDULES[group.tags["schedule"]]
         colour = sns.color_palette(_FAMILIES[family][1], as_cmap=True)(shade)
         # Markers tell families apart without colour, and dashes schedules.
-        marks = {"marker": _FAMILY_MARKERS[family], "markevery": (index / 45, 0.2), "markersize": 4.5}
-        lines[heuristic_name(group)] = (group, colour, {"band": 0.07, "linestyle": dashes, "linewidth": 1, **marks})
-    figure, table = _stack(lines, curves)
-    figure.axes[0].set(xscale="log")
+        marks = {"marker": _FAMILY_MARKERS[family], "markevery": (index % 3, 3), "markersize": 4, "mew": 0}
+        lines[heuristic_name(group)] = (group, colour, {"band": 0.05, "linestyle": dashes, "linewidth": 1.2, **marks})
+    figure, table = _stack(lines, curves, Group.binned_curve)
+    figure.axes[-1].set(xscale="log", xlabel="episode $k$ (averaged within fifths of a decade)")
     legend_above(figure, figure.axes[0].lines, 3)
     return figure, table
 
 
 def _stack(
-    lines: Mapping[str, tuple[Group, Any, Mapping[str, Any]]], curves: Mapping[str, str]
+    lines: Mapping[str, tuple[Group, Any, Mapping[str, Any]]], curves: Mapping[str, str], read: Callable[..., Any]
 ) -> tuple[Figure, pd.DataFrame]:
     figure, tables = new_figure(6.4, 5.8 if len(lines) == 1 else 7.6), []
     for axes, (curve, label) in zip(figure.subplots(len(curves), sharex=True), curves.items(), strict=True):
-        panel = [over_seeds(curve, name, *group.curve(curve)) for name, (group, *_) in lines.items()]
+        panel = [over_seeds(curve, name, *read(group, curve)) for name, (group, *_) in lines.items()]
         for rows, (_, colour, style) in zip(panel, lines.values(), strict=True):
             draw_line(axes, rows, colour, **style)
         axes.set(xlabel="episode $k$", ylabel=label)

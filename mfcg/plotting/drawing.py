@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from mfcg.arrays import Floats
 from mfcg.plotting.picture import literal
@@ -65,6 +66,9 @@ def log_y(axes: Any, values: Any) -> None:
     positive = np.asarray(values)[np.asarray(values) > 0]
     if positive.size:
         axes.set(yscale="log", ylim=(max(positive.min(), positive.max() * 1e-9) / 2, positive.max() * 2))
+        if positive.max() < 30 * positive.min():
+            axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+            axes.yaxis.set_major_formatter("{x:g}")
 
 
 def legend_above(figure: Figure, artists: Iterable[Any], columns: int) -> None:

@@ -13,7 +13,7 @@ from mfcg.theory.finite_horizon import finite_horizon
 from mfcg.tracking.runs import Group
 
 _PANELS = {"gamma2": r"$\Gamma_2(t)$", "gamma1": r"$\Gamma_1(t)$", "gamma0": r"$\Gamma_0(t)$", "mean": "mean $m(t)$"}
-_HORIZONS = (1, 3, 10)
+_HORIZONS = (5, 2, 1)
 
 
 def approach(groups: Sequence[Group]) -> Drawing:
@@ -23,7 +23,7 @@ def approach(groups: Sequence[Group]) -> Drawing:
     distance = abs(stationary.mean) or 1.0
     starts = {stationary.mean - distance: "-", stationary.mean + distance: "--"}
 
-    figure, tables = new_figure(6.4, 5), []
+    figure, tables = new_figure(7.4, 5), []
     panels = dict(zip(_PANELS, figure.subplots(2, 2, sharex=True).flat, strict=True))
     for horizon, colour in zip(_HORIZONS, sns.color_palette("colorblind"), strict=False):
         for start, dashes in starts.items():
@@ -32,7 +32,7 @@ def approach(groups: Sequence[Group]) -> Drawing:
                 tables.append(series(panel, f"T = {horizon}, m(0) = {start:.3g}", found.times, getattr(found, panel)))
                 draw_line(axes, tables[-1], colour, linestyle=dashes)
     for panel, axes in panels.items():
-        tables.append(series(panel, "stationary", [0, _HORIZONS[-1]], getattr(stationary, panel)))
+        tables.append(series(panel, "stationary", [0, max(_HORIZONS)], getattr(stationary, panel)))
         draw_line(axes, tables[-1], EXACT, linestyle=":").set(xlabel="time $t$", ylabel=_PANELS[panel])
     legend_above(figure, panels["mean"].lines, 4)
     caption = "The finite-horizon solution from two starts: away from both ends it nears the stationary one."

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from mfcg.plotting.drawing import Drawing, draw_line, legend_above, new_figure, over_seeds, series, solver_name
 from mfcg.plotting.picture import LEARNED, PRINTED, THEORY
@@ -47,7 +48,7 @@ def two_timescales(groups: Sequence[Group]) -> Drawing:
         if regime != "mfcg":
             table = learned_table(group, f"{name} learned")
             tables.append(_draw(panels, table, _learned_styles(colour, _REGIME_MARKERS[regime])))
-    _finish(figure, panels, 3)
+    _finish(figure, panels, min(3, len(tables)))
     caption = "Controls and laws learned with the two-timescale rates, averaged over seeds."
     return Drawing("fig2_two_timescales", caption, figure, pd.concat(tables))
 
@@ -93,4 +94,7 @@ def _finish(figure: Figure, panels: Mapping[str, Any], columns: int) -> None:
     panels["law"].set(ylabel=LAW_AXIS, ylim=(0, None))
     panels["law"].spines["right"].set_visible(True)
     pairs = zip(panels["control"].lines, panels["law"].lines, strict=True)
-    legend_above(figure, [line for pair in pairs for line in pair], columns)
+    lines = [line for pair in pairs for line in pair]
+    # Blanks fill the first column, so that no pair is split over two.
+    blanks = [Line2D([], [], linestyle="", label=" " * (1 + i)) for i in range(-len(lines) % (2 * columns))]
+    legend_above(figure, [*lines[:2], *blanks, *lines[2:]], columns)

@@ -13,8 +13,8 @@ from mfcg.reporting.statistics import signs
 from mfcg.tracking.runs import Group
 
 HOLDS, FAILS, NOISE = "holds", "does not hold", "within noise"
-# Q has settled when an episode changes it by less than this; ε_Con starts near 100 and ends near 1.
-_SETTLED = 5.0
+# ε_Con is the paper's example of convergence: Q has settled within this factor of where its change ends.
+_SETTLED = 2.0
 _ALIGNED = 0.05
 _WORSE_THAN_CON = ("Boltz_Con", "Boltz_Exp", "ε_Exp")
 
@@ -80,37 +80,37 @@ def _of_the_main_run(group: Group) -> Iterator[Claim]:
 
 
 def _of_the_changes(named: dict[str, Group]) -> Iterator[Claim]:
-    settling = {name: _settling_episode(group) for name, group in named.items()}
+    level = _SETTLED * _late(named["ε_Con"], "q_change").mean()
+    settling = {name: _settling_episode(group, level) for name, group in named.items()}
     episodes = named["ε_Con"].metric("episodes").mean()
-
-    def listed(names: Any) -> str:
-        times = [
-            f"{name} {'never' if settling[name].min() > episodes else f'{settling[name].mean():,.0f}'}"
-            for name in names
-        ]
-        return f"The episode at which Q first changes by less than {_SETTLED:g}: {'; '.join(times)}."
-
-    others = [name for name in named if name != "ε_Con"]
-    boltzmann = [name for name in named if name.startswith("Boltz")]
+    medians = {name: np.median(found) for name, found in settling.items()}
     yield _below(
-        "Figure 5: ε_Con converges fastest.", [(settling["ε_Con"], settling[n]) for n in others], listed(named)
+        "Figure 5: ε_Con converges fastest.",
+        [(settling["ε_Con"], found) for name, found in settling.items() if name != "ε_Con"],
+        f"We call Q settled once an episode changes it by less than {level:.2g}, twice where ε_Con ends. The median "
+        f"episode: {'; '.join(f'{name} {k:,.0f}' if k <= episodes else f'{name} never' for name, k in medians.items())}.",
     )
+    boltzmann = [name for name in named if name.startswith("Boltz")]
+    middle = {name: _between(group, "q_change", 0.05, 0.18) for name, group in named.items()}
     yield _below(
         "Figure 5: the Boltzmann heuristics converge slowest.",
-        [(settling[other], settling[slow]) for slow in boltzmann for other in named if other not in boltzmann],
-        "By the same episodes.",
+        [(middle[other], middle[slow]) for slow in boltzmann for other in named if other not in boltzmann],
+        f"From 5% to 18% of the episodes, one changes Q by at least {min(middle[n].mean() for n in boltzmann):.3g} under "
+        f"them, and at most {max(middle[n].mean() for n in named if n not in boltzmann):.3g} under the others.",
     )
-    late = _late(named["Boltz_Con"], "q_change")
+    late = {name: _late(named[name], "q_change") for name in boltzmann}
     yield _below(
         "Figure 5: the Q of Boltz_Con does not settle.",
-        [(_SETTLED, late)],
-        f"Over the last tenth, an episode changes it by {late.mean():.3g}, against "
-        f"{_late(named['ε_Con'], 'q_change').mean():.3g} for ε_Con; settled means below {_SETTLED:g}.",
+        [(level, late["Boltz_Con"])],
+        f"Its change goes from {middle['Boltz_Con'].mean():.3g} over that stretch to {late['Boltz_Con'].mean():.3g} over "
+        f"the last tenth; settled means below {level:.2g}.",
     )
     yield _below(
-        "Figure 5: Boltz_Lin and Boltz_Exp take almost 10,000 episodes before their variation falls.",
-        [(9_000.0, settling[name]) for name in boltzmann[1:]],
-        f"{listed(boltzmann[1:])} We ask for more than 9,000.",
+        "Figure 5: Boltz_Lin and Boltz_Exp spend almost a fifth of the episodes before their variation is reduced.",
+        [pair for n in boltzmann[1:] for pair in ((middle["Boltz_Con"] / 2, middle[n]), (late[n], late["Boltz_Con"]))],
+        "We ask for more than half of Boltz_Con's change over that stretch, and less than its change at the end: "
+        + "; ".join(f"{name} goes from {middle[name].mean():.3g} to {late[name].mean():.3g}" for name in boltzmann[1:])
+        + ".",
     )
 
 
@@ -137,14 +137,15 @@ def _of_the_errors(named: dict[str, Group]) -> Iterator[Claim]:
 def _between(group: Group, curve: str, start: float, end: float) -> Floats:
     """(seeds,): the curve's mean over a share of the episodes."""
     episodes, values = group.curve(curve)
-    return values[:, (episodes > start * episodes[-1]) & (episodes <= max(1, end * episodes[-1]))].mean(axis=1)
+    first, last = np.searchsorted(episodes, [start * episodes[-1], end * episodes[-1]], side="right")
+    return values[:, first : max(last, first + 1)].mean(axis=1)
 
 
 def _late(group: Group, curve: str) -> Floats:
     return _between(group, curve, 0.9, 1)
 
 
-def _settling_episode(group: Group) -> Floats:
+def _settling_episode(group: Group, level: float) -> Floats:
     """(seeds,): one past the last episode for a seed that never settles."""
-    episodes, changes = group.curve("q_change")
-    return np.where(changes < _SETTLED, episodes, episodes[-1] + 1.0).min(axis=1)
+    episodes, changes = group.binned_curve("q_change")
+    return np.where(changes < level, episodes, group.metric("episodes")[:, None] + 1).min(axis=1)

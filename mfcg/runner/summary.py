@@ -40,6 +40,7 @@ def _print_simulated(groups: Sequence[Group]) -> None:
     header, rows = simulated_table(groups)
     for start in range(0, len(rows), _SIDE_BY_SIDE):
         titles, *measures = zip(header, *rows[start : start + _SIDE_BY_SIDE], strict=True)
-        console.print_table(Table(["", *(title.replace(" ", "\n") for title in titles[1:])], measures))
+        stacked = [title.replace(" ", "\n") if len(rows) > 1 else title for title in titles[1:]]
+        console.print_table(Table(["", *stacked], measures))
         console.say()
     console.say("± is the standard error.")

@@ -103,6 +103,14 @@ class Group:
         values = [np.interp(episodes, r.arrays["curve_episode"], r.arrays[f"curve_{name}"]) for r in self.runs]
         return episodes, np.array(values)
 
+    def binned_curve(self, name: str) -> tuple[Floats, Floats]:
+        """The same, averaged within each fifth of a decade, which a log axis needs to be readable."""
+        episodes, values = self.curve(name)
+        bins = np.floor(5 * np.log10(episodes[-1] / episodes))
+        members = [bins == each for each in np.unique(bins)[::-1]]
+        means = np.array([np.vstack([episodes, values])[:, chosen].mean(axis=1) for chosen in members]).T
+        return means[0], means[1:]
+
     @property
     def commands(self) -> list[str]:
         """One for each unbroken range of seeds."""

@@ -1,0 +1,64 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mfcg
+
+PACKAGE = Path(mfcg.__file__).parent
+BASE = {"arrays", "errors", "compiling"}
+GAMES = {*BASE, "games", "rates", "result"}
+CORE = {*GAMES, "learning", "theory", "system"}
+MAY_IMPORT = {
+    **dict.fromkeys(BASE, BASE),
+    "games": BASE,
+    "rates": GAMES,
+    "result": GAMES,
+    "learning": GAMES,
+    "theory": GAMES,
+    "system": {*GAMES, "theory"},
+    "tracking": GAMES,
+    "config": {*CORE, "tracking"},
+    "plotting": {*GAMES, "theory", "tracking"},
+    "reporting": {*BASE, "tracking", "plotting"},
+    "runner": {*CORE, "tracking", "config", "plotting", "reporting"},
+    "commands": {*CORE, "tracking", "config", "plotting", "reporting", "runner"},
+    "cli": {*BASE, "config", "runner", "commands"},
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_run_one_way():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        used = {name.split(".")[1] for name in imports(path) if name.startswith("mfcg.")}
+        assert used <= MAY_IMPORT[layer] | {layer}, path
+
+
+def test_learners_know_no_model_and_no_transition():
+    for path in (PACKAGE / "learning").glob("*.py"):
+        assert {name.split(".")[2] for name in imports(path) if name.startswith("mfcg.games.")} <= {"game", "regime"}
+        assert "transition" not in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("code", "absent"),
+    [
+        ("import mfcg; mfcg.U3(episodes=1).solve(mfcg.bank())", {"hydra", "mlflow", "matplotlib"}),
+        ("from mfcg.cli import main; main(['--help'])", {"mlflow", "numba"}),
+        ("import contextlib, mfcg.cli\nwith contextlib.suppress(SystemExit): mfcg.cli.main(['run', '-h'])", {"mlflow", "numba"}),
+    ],
+)
+def test_heavy_libraries_stay_out(code, absent):
+    loaded = subprocess.check_output([sys.executable, "-c", f"{code}\nimport sys; print(*sys.modules)"], text=True)
+    modules = set(loaded.splitlines()[-1].split())
+    assert "mfcg" in modules and not absent & modules
