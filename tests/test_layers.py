@@ -55,7 +55,10 @@ def test_learners_know_no_model_and_no_transition():
     [
         ("import mfcg; mfcg.U3(episodes=1).solve(mfcg.bank())", {"hydra", "mlflow", "matplotlib"}),
         ("from mfcg.cli import main; main(['--help'])", {"mlflow", "numba"}),
-        ("import contextlib, mfcg.cli\nwith contextlib.suppress(SystemExit): mfcg.cli.main(['run', '-h'])", {"mlflow", "numba"}),
+        (
+            "import contextlib, mfcg.cli\nwith contextlib.suppress(SystemExit): mfcg.cli.main(['run', '-h'])",
+            {"mlflow", "numba"},
+        ),
     ],
 )
 def test_heavy_libraries_stay_out(code, absent):

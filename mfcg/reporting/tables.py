@@ -31,6 +31,8 @@ class Table(NamedTuple):
 
 
 def number(value: float) -> str:
+    """Small values in scientific notation, and what is only rounding as zero."""
+    value = value if abs(value) > 1e-14 else 0.0
     return f"{value:.1e}" if 0 < abs(value) < 1e-3 or abs(value) >= 1e6 else f"{value:.3f}"
 
 
@@ -39,7 +41,7 @@ def mean_and_spread(group: Group, metric: str) -> str:
         return ""
     values = group.metric(metric)
     constant = len(values) == 1 or metric in ("theory_mean", "exact_mean")
-    return number(values.mean()) + ("" if constant else f" ± {number(round(values.std(ddof=1), 12))}")
+    return number(values.mean()) + ("" if constant else f" ± {number(values.std(ddof=1))}")
 
 
 def solved_table(groups: Sequence[Group]) -> Table:
@@ -77,4 +79,4 @@ def _estimate(group: Group, metric: str) -> str:
     if not group.has(f"{metric}_se"):
         return number(group.metric(metric)[0])
     value, error = group.estimate(metric)
-    return f"{number(value)} ± {number(round(error, 12))}"
+    return f"{number(value)} ± {number(error)}"

@@ -18,7 +18,9 @@ def step(x, a, m, m_local, p, rng):
     return rng.integers(2)
 
 
-model = mfcg.FiniteModel(3, 2, cost, discount=0.9, transition=transition, step=step, parameters={"fault": 0, "index": 0})
+model = mfcg.FiniteModel(
+    3, 2, cost, discount=0.9, transition=transition, step=step, parameters={"fault": 0, "index": 0}
+)
 
 
 def test_a_sound_model_passes():
@@ -27,7 +29,12 @@ def test_a_sound_model_passes():
 
 @pytest.mark.parametrize(
     ("fault", "message"),
-    [(1, "the cost is nan"), (2, "the transition probabilities sum to 1.1"), (3, "the step left the grid"), (4, "the step went to")],
+    [
+        (1, "the cost is nan"),
+        (2, "the transition probabilities sum to 1.1"),
+        (3, "the step left the grid"),
+        (4, "the step went to"),
+    ],
 )
 def test_a_fault_is_named_with_its_state_and_action(fault, message):
     with pytest.raises(mfcg.InputError, match=f"At state 2, action 1, {message}"):
@@ -40,6 +47,8 @@ def test_an_index_out_of_range_is_caught_before_machine_code_reads_it():
 
 
 def test_a_step_with_its_own_randomness_is_refused():
-    careless = mfcg.FiniteModel(2, 1, lambda x, a, m, n, p: 0.0, discount=0.5, step=lambda x, a, m, n, p, rng: np.random.randint(2))
+    careless = mfcg.FiniteModel(
+        2, 1, lambda x, a, m, n, p: 0.0, discount=0.5, step=lambda x, a, m, n, p, rng: np.random.randint(2)
+    )
     with pytest.raises(mfcg.InputError, match="take all randomness from its rng"):
         careless()

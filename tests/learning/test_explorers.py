@@ -58,7 +58,9 @@ def test_max_boltzmann():
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_scaled_boltzmann_ignores_the_scale_of_q(scale):
-    assert_distributed_as(counts_of(explorers.scaled_boltz(0.2), scale * Q + 3), special.softmax(-Q / (0.2 * np.ptp(Q))))
+    assert_distributed_as(
+        counts_of(explorers.scaled_boltz(0.2), scale * Q + 3), special.softmax(-Q / (0.2 * np.ptp(Q)))
+    )
 
 
 @pytest.mark.parametrize(
@@ -73,7 +75,9 @@ def test_scaled_boltzmann_ignores_the_scale_of_q(scale):
     ],
 )
 def test_directed_rules_by_hand(explorer, bonus, expected):
-    row = Row(np.arange(4.0), 0, np.array([99, 3, 15, 24]), np.array([0.1, 0.5, -4, 0]), np.array([141, 137, 132, 41]), 141)
+    row = Row(
+        np.arange(4.0), 0, np.array([99, 3, 15, 24]), np.array([0.1, 0.5, -4, 0]), np.array([141, 137, 132, 41]), 141
+    )
     assert explorer().rule(row, bonus, None) == expected
 
 
@@ -89,7 +93,12 @@ def test_an_update_by_hand():
 
 @pytest.mark.parametrize(
     ("learner", "name", "schedule"),
-    [(mfcg.U3, "counter", "lin"), (mfcg.U3, "error", "exp"), (mfcg.Priced, "recency", "lin"), (mfcg.Priced, "scaled_boltz", "con")],
+    [
+        (mfcg.U3, "counter", "lin"),
+        (mfcg.U3, "error", "exp"),
+        (mfcg.Priced, "recency", "lin"),
+        (mfcg.Priced, "scaled_boltz", "con"),
+    ],
 )
 @pytest.mark.filterwarnings("error")
 def test_new_explorers_compile_and_try_every_action(learner, name, schedule):

@@ -16,7 +16,9 @@ ROUNDING = {"rtol": 1e-9, "atol": 1e-12}
 
 
 def oracle(game, episodes, choose, seed, rates=None, pooled=False):
-    found = algorithm_1(SimpleNamespace(**game.parameters), game.grid, rates or mfcg.Rates(), choose, Random(seed_words(seed)), pooled)
+    found = algorithm_1(
+        SimpleNamespace(**game.parameters), game.grid, rates or mfcg.Rates(), choose, Random(seed_words(seed)), pooled
+    )
     with np.errstate(over="ignore"):
         return list(itertools.islice(found, episodes))
 
@@ -42,7 +44,9 @@ def test_random_constants_equal_the_oracle(regime, pooled):
     # So few cells that visits pass the end of the table of rates.
     grid = mfcg.Grid(x_min=0, x_max=1, dx=0.5, a_min=-1, a_max=1, da=1, horizon=5)
     game, rates = mfcg.bank(grid, **{key: rng.uniform(0.2, 2) for key in mfcg.bank.parameters}), mfcg.Rates(regime)
-    learner = mfcg.U3(episodes=100, rates=rates, pooled=pooled, explorer=explorers.egreedy(0.3), schedule=schedules.lin())
+    learner = mfcg.U3(
+        episodes=100, rates=rates, pooled=pooled, explorer=explorers.egreedy(0.3), schedule=schedules.lin()
+    )
     history = oracle(game, 100, epsilon_greedy(lambda k: 0.3 * (100 - k) / 100), 1, rates, pooled)
     assert_reports(learner.solve(game, 1), history, 10)
 
@@ -75,7 +79,9 @@ def test_thinned_curves_hold_one_episode_differences():
     assert curves.episode[:10].tolist() == list(range(1, 11)) and np.diff(curves.episode).max() > 1
     found = np.column_stack([curves.q_change, curves.tv_global, curves.tv_local])
     np.testing.assert_allclose(found, changes(history)[curves.episode - 1], **ROUNDING)
-    np.testing.assert_allclose(curves.mean_local, [history[k - 1].mu_local @ game.states for k in curves.episode], **ROUNDING)
+    np.testing.assert_allclose(
+        curves.mean_local, [history[k - 1].mu_local @ game.states for k in curves.episode], **ROUNDING
+    )
 
 
 @pytest.mark.parametrize("tolerances", [(12, 0.08, 0.8), (12, None, None), (None, 0.05, None), (None, None, 0.6)])

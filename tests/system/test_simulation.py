@@ -54,13 +54,17 @@ def test_moments_and_cost_by_hand(banks, branches):
     found, p = mfcg.simulate(game, linear, system), SimpleNamespace(**game.parameters)
     mean, *parts = moments(p, banks, branches, HORIZON, GAIN, TARGET)
     assert_near(found.mean, mean)
-    for estimate, variance in zip((found.system_variance, found.bank_variance, found.branch_variance), np.cumsum(parts), strict=True):
+    for estimate, variance in zip(
+        (found.system_variance, found.bank_variance, found.branch_variance), np.cumsum(parts), strict=True
+    ):
         assert_near(estimate, variance)
     assert_near(found.cost, cost_by_hand(p, banks, branches))
 
 
 def test_defaults_of_brownian_reserves_follow_the_reflection_principle():
-    system = mfcg.System(banks=3, branches=2, paths=8_000, horizon=1, dt=1 / 256, start=1, default_level=0, deviations=False)
+    system = mfcg.System(
+        banks=3, branches=2, paths=8_000, horizon=1, dt=1 / 256, start=1, default_level=0, deviations=False
+    )
     found = mfcg.simulate(mfcg.bank(kappa=0), lambda x: 0.0, system)
     branch, bank, whole = 2 * stats.norm.cdf(-np.sqrt([1, 2, 6]) / 2)
     assert_near(found.branch_default, branch)
@@ -81,7 +85,10 @@ def test_a_lone_banks_gain_by_hand():
 
 def test_gain_and_distance_shrink_as_the_system_grows():
     game = mfcg.bank()
-    small, large = (mfcg.simulate(game, mfcg.closed_form(game), mfcg.System(banks=n, branches=n, paths=400, horizon=5)) for n in (2, 12))
+    small, large = (
+        mfcg.simulate(game, mfcg.closed_form(game), mfcg.System(banks=n, branches=n, paths=400, horizon=5))
+        for n in (2, 12)
+    )
     for name in ("gain", "distance_global", "distance_local"):
         before, after = getattr(small, name), getattr(large, name)
         assert before.value - after.value > Z * np.hypot(before.error, after.error)
@@ -91,7 +98,9 @@ def test_gain_and_distance_shrink_as_the_system_grows():
 def test_costs_tend_to_the_mean_field_values(regime):
     game = mfcg.bank()
     form = mfcg.closed_form(game, regime)
-    rate = mfcg.simulate(game, form, mfcg.System(banks=10, branches=500, paths=40, horizon=3, deviations=False)).cost_rate
+    rate = mfcg.simulate(
+        game, form, mfcg.System(banks=10, branches=500, paths=40, horizon=3, deviations=False)
+    ).cost_rate
     # A bank's mean has the variance σ² / (4 Γ2 N), which costs at most 8 a unit.
     assert abs(rate.value - form.cost) < Z * rate.error + 8 * 4 / (4 * form.gamma2 * 500)
 

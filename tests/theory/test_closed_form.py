@@ -26,7 +26,9 @@ def hjb_residual(game, regime, gammas, m):
     p = SimpleNamespace(**game.parameters)
     moved_global, moved_local = regime == "mfc", regime != "mfg"
     # H is quadratic in the means, so a central difference is exact.
-    derivative = sum(sign * hamiltonian(p, gammas, m, m + sign * moved_global, m + sign * moved_local) for sign in (1, -1)) / 2
+    derivative = (
+        sum(sign * hamiltonian(p, gammas, m, m + sign * moved_global, m + sign * moved_local) for sign in (1, -1)) / 2
+    )
     return -p.beta * np.polyval(gammas, X) + hamiltonian(p, gammas, X, m, m) + derivative * X
 
 
@@ -56,7 +58,9 @@ def test_known_values():
     bank, lq = mfcg.bank.unchecked(), mfcg.lq.unchecked()
     form = mfcg.closed_form(bank)
     six_digits = {"abs": 5e-7}
-    assert [form.gamma2, form.gamma1, form.gamma0, form.variance] == pytest.approx([0.850781, -2.722499, -0.258876, 0.740312], **six_digits)
+    assert [form.gamma2, form.gamma1, form.gamma0, form.variance] == pytest.approx(
+        [0.850781, -2.722499, -0.258876, 0.740312], **six_digits
+    )
     forms = [mfcg.closed_form(bank, regime) for regime in ("mfg", "mfcg", "mfc")]
     assert [f.mean for f in forms] == pytest.approx([0, 1.6, 1.695364], **six_digits)
     assert [f.cost for f in forms] == pytest.approx([20.032968, 6.512968, 6.470054], **six_digits)

@@ -11,7 +11,14 @@ WIDE = mfcg.Grid(x_min=-3.5, x_max=5.5, a_min=-8, a_max=8)
 
 @pytest.mark.parametrize(
     ("grid", "regime", "mean"),
-    [(None, "mfg", -0.19), (None, "mfcg", 1.60), (None, "mfc", 1.71), (WIDE, "mfg", 0.02), (WIDE, "mfcg", 1.60), (WIDE, "mfc", 1.70)],
+    [
+        (None, "mfg", -0.19),
+        (None, "mfcg", 1.60),
+        (None, "mfc", 1.71),
+        (WIDE, "mfg", 0.02),
+        (WIDE, "mfcg", 1.60),
+        (WIDE, "mfc", 1.70),
+    ],
 )
 def test_it_agrees_with_an_independent_solver(grid, regime, mean):
     game = mfcg.bank(grid)
@@ -38,7 +45,9 @@ def test_the_best_response_is_quantecons(regime):
     result = mfcg.Exact(regime).solve(game)
     found = evaluate(Tables(game), result.policy, result.mu_global, regime)
     theirs = -DiscreteDP(-found.costs, found.transitions, game.discount).solve("policy_iteration").v
-    np.testing.assert_allclose(best_response(found.costs, found.transitions, game.discount, np.zeros(25)), theirs, rtol=1e-10)
+    np.testing.assert_allclose(
+        best_response(found.costs, found.transitions, game.discount, np.zeros(25)), theirs, rtol=1e-10
+    )
     # The solver's tolerance, over 1 − γ.
     np.testing.assert_allclose(result.q.min(axis=1), theirs, atol=1e-7)
 
@@ -65,7 +74,10 @@ def test_the_iteration_limit_is_never_silent():
     assert result.stop == "iteration_limit" and result.gap > 1e-3
 
 
-@pytest.mark.parametrize(("regime", "policy", "expected"), [("mfg", [0, 1], 0), ("mfg", [1, 0], 0.8), ("mfcg", [0, 1], 3.2), ("mfc", [0, 1], 7.2)])
+@pytest.mark.parametrize(
+    ("regime", "policy", "expected"),
+    [("mfg", [0, 1], 0), ("mfg", [1, 0], 0.8), ("mfcg", [0, 1], 3.2), ("mfc", [0, 1], 7.2)],
+)
 def test_exploitability_by_hand(regime, policy, expected):
     # The wrong aim adds 0.8 to the chance of the dearer state at each later step, and γ / (1 − γ) = 1.
     # State 0 is cheaper by 1 in the MFG, and dearer by 5 − 1 or 10 − 1 with the price.

@@ -1,0 +1,33 @@
+import pandas as pd
+import pytest
+from harness import logged, runs
+
+import mfcg as api
+
+SMALL = ("system.paths=8", "system.horizon=1", "hydra.launcher.n_jobs=1")
+
+
+def test_the_policy_of_a_logged_run_is_simulated_and_tracked(mfcg, store):
+    name, before = "bank-mfg-u3-egreedy-con-episodes=60-seed1", runs(store)
+    mfcg("simulate", f"system.run={name}", *SMALL)
+    (run,) = set(runs(store).values()) - set(before.values())
+    game, metrics, tags = api.bank(), logged(store, "latest_metrics", run), logged(store, "tags", run)
+    expected = api.simulate(
+        game, api.U3(episodes=60, rates=api.Rates("mfg")).solve(game, 1), api.System(paths=8, horizon=1)
+    )
+    assert [metrics["cost"], metrics["gain_se"]] == pytest.approx([expected.cost.value, expected.gain.error])
+    assert tags["rates"] == "mfg"
+    assert "Runs to compute: 0" in mfcg(*tags["repeat"].split()[1:]) + mfcg(
+        "simulate", f"system.run={before[name]}", *SMALL
+    )
+    assert f"Did you mean {name}?" in mfcg("simulate", f"system.run={name}x", code=2)
+
+
+def test_the_studies_draw_their_figures(mfcg, store):
+    mfcg("simulate", "experiment=finite_system", *SMALL)
+    scaling = pd.read_csv(store / "figures/system_scaling.csv")
+    assert scaling.loc[scaling["panel"] == "gain", "x"].tolist() == [f"{n}×{n}" for n in (1, 2, 4, 8, 16, 32)]
+    mfcg("simulate", "experiment=price_of_anarchy", *SMALL)
+    costs = pd.read_csv(store / "figures/price_of_anarchy.csv")
+    assert costs.loc[costs["x"] == "limit", "y"].tolist() == pytest.approx([20.032968, 6.512968, 6.470054])
+    mfcg("report", "solver=exact", "rates=mfc")

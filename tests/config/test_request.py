@@ -1,0 +1,148 @@
+import shlex
+from dataclasses import asdict
+
+import pytest
+import yaml
+from harness import ROOT
+
+import mfcg as api
+from mfcg.config.request import Request
+from mfcg.config.schema import fields_by_section
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+def configurations(*words):
+    request = Request("run", words, multirun=True)
+    return request.configurations(request.points)
+
+
+def identity(*words):
+    (only,) = configurations(*words)
+    return only.identity
+
+
+def write(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+
+
+def test_the_nine_heuristics_have_the_constants_of_the_papers_table():
+    found = configurations("explorer=egreedy,boltz,maxboltz", "schedule=con,lin,exp")
+    constants = [[c.params.get(key) for key in ("explorer.epsilon", "explorer.tau", "schedule.decay")] for c in found]
+    assert constants == [
+        ["0.01", None, None], ["0.05", None, None], ["1", None, "0.9995"],
+        [None, "5", None], [None, "5", None], [None, "5", "0.9999"],
+        ["0.05", "5", None], ["0.05", "5", None], ["0.05", "5", "0.9999"],
+    ]  # fmt: skip
+    assert all(c.seeds == range(10) for c in found) and len({c.identity for c in found}) == 9
+
+
+def test_config_files_agree_with_the_defaults_of_the_api():
+    for group in ("model", "explorer", "schedule", "solver"):
+        for path in set((ROOT / "conf" / group).glob("*.yaml")) - {ROOT / "conf/solver/u3_pooled.yaml"}:
+            values = Request(
+                "run", [f"{group}={path.stem}", *(["explorer=boltz"] * (group == "schedule"))], False
+            ).values
+            fields = fields_by_section(
+                {name: section["_target_"] for name, section in values.items() if "_target_" in section}
+            )
+            assert values[group] == {key: field.default for key, field in fields[group].items()}, path
+    for regime in ("mfcg", "mfg", "mfc"):
+        assert Request("run", [f"rates={regime}"], False).values["rates"] == asdict(api.Rates(regime))
+
+
+@pytest.mark.parametrize(
+    ("typed", "clean"),
+    [
+        ("solver.episodes=5e4", "solver.episodes=50000"),
+        ("solver.episodes=50_000", "solver.episodes=50000"),
+        ("solver.episodes=010", "solver.episodes=10"),
+        ("grid.dt=1/16", "grid.dt=0.0625"),
+        ("model.c4=-.5", "model.c4=-0.5"),
+        ("model.c4=−0.5", "model.c4=-0.5"),
+        ("model.kappa=2.0", "model.kappa=2"),
+        ("explorer=EGreedy", "explorer=egreedy"),
+        ("grid=paper", "model=bank"),
+    ],
+)
+def test_typed_forms_equal_the_clean_one(typed, clean):
+    assert identity(typed) == identity(clean)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_files_in_any_encoding_equal_the_clean_form(folder, encoding, newline):
+    text = "# @package _global_\n# Laurière\nmodel:\n  c4: -.5\nsolver:\n  episodes: 2e3\ngrid:\n  dt: 1/32\n"
+    write(folder / "conf/experiment/mine.yaml", text.replace("\n", newline).encode(encoding))
+    assert identity("experiment=mine") == identity("model.c4=-0.5", "solver.episodes=2000", "grid.dt=0.03125")
+
+
+def test_identity_follows_the_numbers_and_nothing_else():
+    same = ["tracking.root=elsewhere", "tracking.experiment=other", "seeds.count=3", "hydra.launcher.n_jobs=1"]
+    assert {identity(word) for word in same} == {identity()}
+    different = ["model.kappa=0", "grid=wide", "rates=mfg", "solver.episodes=9", "solver.tol_q=1", "explorer.epsilon=0"]
+    assert len({identity(), *map(identity, different)}) == 1 + len(different)
+    assert len(configurations("solver=exact", "explorer=egreedy,boltz")) == 1
+
+
+def test_the_identity_of_the_default_run_is_the_same_everywhere():
+    """If this changes, every user's finished runs are computed again."""
+    assert identity() == "9511647723708f70e5f9"
+
+
+def test_a_runs_command_repeats_it_without_the_study_file(folder):
+    write(
+        folder / "conf/experiment/mine.yaml",
+        "# @package _global_\nmodel:\n  kappa: 0.5\ngrid:\n  da: ${grid.dx}\n  dx: 0.5\n",
+    )
+    (original,) = configurations("experiment=mine", "schedule=exp", "explorer.epsilon=0.2")
+    assert "experiment" not in original.command and identity(*shlex.split(original.command)[2:]) == original.identity
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("model.kapa=1", "no key model.kapa. Did you mean model.kappa?"),
+        ("episodes=5", "Did you mean solver.episodes?"),
+        ("explorer=egredy", "Did you mean egreedy?"),
+        ("explorer=egreedy,boltz", "add -m"),
+        ("model.kappa=0,5", "model.kappa=0,5 lists several values; add -m to sweep over them. For one number"),
+        ("--multirn", "Did you mean --multirun?"),
+        ("--model.kappa=1", "with no dashes"),
+        ("model.kappa", "write KEY=VALUE"),
+        ("model.c1=nan", "model.c1=nan is not a finite number"),
+        ("model.sigma=-1", "model.sigma=-1.0 is out of range"),
+        ("model.beta=0", "model.beta=0.0 is too small"),
+        ("explorer.epsilon=1.5", "explorer.epsilon=1.5 is out of range"),
+        ("-m explorer.epsilon=0.5,1.5", "explorer.epsilon=1.5 is out of range"),
+        ("grid.dx=0.7", "grid.dx=0.7 does not divide"),
+        ("solver.episodes=1.5", "not a whole number"),
+        ("solver.episodes=1e30", "to 1,000,000,000"),
+        ("seeds.count=1e9", "to 100,000"),
+        ("-m seeds.count=1e5 model.kappa=range(11)", "the limit is 1,000,000"),
+        ("-m model.c1=range(1,1000) model.c2=range(1000)", "the limit is 10,000"),
+        ("model=nowhere.model", "cannot be loaded"),
+        ("tracking.uri=some/folder", "no server or database"),
+        ("system.banks=3", "a key of `mfcg simulate`"),
+    ],
+)
+def test_bad_input_is_refused_in_one_line_before_any_work(mfcg, folder, words, message):
+    said = mfcg("run", *words.split(), code=2)
+    assert message in said and said.count("\n") == 1 and not list(folder.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("defaults: [bank, _self_]\nkappa: 0,5", "model.kappa=0,5 is not a finite number; write decimals with a point"),
+        ("defaults: [bank, _self_]\nkapa: 1", "mine.yaml sets the unknown key model.kapa. Did you mean model.kappa?"),
+        ("kappa: 1\nkappa: 2", "mine.yaml, line 2"),
+        ("kappa: [1", "mine.yaml, line 1"),
+        ("kappa: 1", "mine.yaml names no model"),
+    ],
+)
+def test_a_bad_file_is_named(mfcg, folder, text, message):
+    write(folder / "conf/model/mine.yaml", text)
+    assert message in mfcg("run", "model=mine", code=2)
+    assert yaml.safe_load(mfcg("run", "--cfg", "job"))["model"]["kappa"] == 1

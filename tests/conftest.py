@@ -1,0 +1,73 @@
+import os
+
+# Before NumPy loads: the tests run in parallel already.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+import shutil
+import sys
+import warnings
+
+import pytest
+from filelock import FileLock
+from harness import finish, start
+
+from mfcg import cli
+from mfcg.runner import console
+
+
+@pytest.fixture(scope="session")
+def reproduced(tmp_path_factory):
+    """A folder in which a short `mfcg reproduce` has run. Parallel workers share it, so none may change it."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "reproduced"
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "said.txt").exists():
+            folder.mkdir(exist_ok=True)
+            said = finish(start("reproduce", "solver.episodes=60", "seeds.count=2", cwd=folder))
+            (folder / "said.txt").write_text(said, encoding="utf-8")
+    return folder
+
+
+@pytest.fixture
+def store(reproduced, tmp_path):
+    """A copy of that store, at the default tracking.root of the `mfcg` fixture."""
+    return shutil.copytree(reproduced / "outputs", tmp_path / "outputs", ignore=shutil.ignore_patterns("figures"))
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    return tmp_path
+
+
+@pytest.fixture
+def mfcg(folder, monkeypatch, capsys):
+    """The command line in this process, which saves seconds of imports. Workers are still real."""
+    monkeypatch.setattr(cli, "exit_on_signals", lambda message: None)
+
+    def run(*words, code=0):
+        console._said.clear()
+        with warnings.catch_warnings():
+            warnings.resetwarnings()
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", UserWarning)
+            returned = cli.main([str(word) for word in words])
+        said = "".join(capsys.readouterr())
+        assert returned == code, said
+        return said
+
+    return run
+
+
+@pytest.fixture
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("there is no Chromium on this machine")
+    offline = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--no-first-run", *offline])

@@ -1,0 +1,73 @@
+import numpy as np
+import pandas as pd
+import pytest
+from harness import SHORT, artifact, query, runs
+
+import mfcg as api
+from mfcg.plotting import convergence
+from mfcg.plotting.catalogue import HEURISTICS
+from mfcg.reporting.family import Family
+from mfcg.tracking.destination import Destination
+from mfcg.tracking.runs import group_runs
+from mfcg.tracking.store import Store
+
+NAMES = "headline fig1_control_and_law fig2_two_timescales fig3_changes fig4_errors fig5_heuristics_changes fig6_heuristics_errors finite_horizon"
+
+
+def plotted(root, name, panel, series):
+    table = pd.read_csv(root / "figures" / f"{name}.csv")
+    return table[(table["panel"] == panel) & (table["series"] == series)]
+
+
+def test_reproduce_runs_and_draws_everything(reproduced):
+    root, said = reproduced / "outputs", (reproduced / "said.txt").read_text(encoding="utf-8")
+    assert len(runs(root)) == 2 * (9 + 2 + 2) + 1
+    expected = {f"{name}.{kind}" for name in NAMES.split() for kind in ("png", "pdf", "csv")}
+    assert {path.name for path in (root / "figures").iterdir()} == {*expected, "headline_table.csv"}
+    assert (
+        all(part in said for part in (" s left", "converged, gap", "Lower grid.x_min", "exploitability"))
+        and "\x1b" not in said
+    )
+
+
+def test_the_plotted_numbers_are_those_of_the_api(reproduced):
+    root, game = reproduced / "outputs", api.bank()
+    results = [api.U3(episodes=60).solve(game, seed) for seed in range(2)]
+    control = plotted(root, "fig1_control_and_law", "control", "Algorithm 1")
+    np.testing.assert_allclose(control["y"], np.mean([result.control for result in results], axis=0), atol=1e-12)
+    printed = plotted(root, "fig1_control_and_law", "control", "formula as printed")
+    np.testing.assert_allclose(printed["y"], -2 * 0.850781 * (game.states - 1.928074), atol=1e-5)
+    changes = np.array([result.curves.q_change for result in results])
+    band = plotted(root, "fig3_changes", "q_change", "Algorithm 1")
+    np.testing.assert_allclose(band[["y", "sd"]].T, [changes.mean(axis=0), changes.std(axis=0, ddof=1)])
+    # The last fifth of a decade before episode 60 begins at 38.
+    last = plotted(root, "fig5_heuristics_changes", "q_change", "ε_Con").iloc[-1]
+    assert [last["x"], last["y"]] == pytest.approx([49, changes[:, 37:].mean()])
+
+
+def test_the_heuristics_differ_without_colour(store):
+    family = Family(list(group_runs(Store(Destination(str(store)), create=False).runs()).values()))
+    axes = convergence.heuristics_errors([family.find(role) for role in HEURISTICS]).figure.axes[0]
+    assert len({(line.get_linestyle(), line.get_marker()) for line in axes.lines}) == 9 and axes.get_xscale() == "log"
+
+
+def test_other_runs_never_leak_in_and_missing_ones_give_their_command(mfcg, store):
+    said = mfcg("figures", "model.kappa=0.5", code=1)
+    assert "mfcg reproduce model.kappa=0.5" in said and not (store / "figures").exists()
+    mfcg("run", *SHORT, "model.kappa=0.5")
+    count = len(query(store, "SELECT 1 FROM runs"))
+    said = mfcg("figures", *SHORT, "model.kappa=0.5", "seeds.count=1")
+    assert "for lack of runs: the headline figure, figure 2, figure 5, figure 6" in said
+    expected = api.U3(episodes=60).solve(api.bank(kappa=0.5)).control
+    np.testing.assert_allclose(
+        plotted(store, "fig1_control_and_law", "control", "Algorithm 1")["y"], expected, atol=1e-12
+    )
+    assert len(query(store, "SELECT 1 FROM runs")) == count
+
+
+def test_a_sweep_is_drawn_against_its_key(mfcg, store):
+    mfcg("reproduce", "experiment=omega_local", *SHORT, "seeds.count=1")
+    line = plotted(store, "sweep_rates.omega_local", "mean_global", "result")
+    assert line["x"].tolist() == [0, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5]
+    first = api.load_result(artifact(store, runs(store)["bank-mfcg-u3-egreedy-con-episodes=60-seed0"]))
+    assert line["y"].iloc[4] == pytest.approx(first.mean_global)

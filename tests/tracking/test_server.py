@@ -1,0 +1,52 @@
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+from http.client import HTTPConnection
+
+from harness import SHORT, finish, free_port, query, runs, start, wait_until
+
+from mfcg.tracking.database import QUIET_MLFLOW
+
+
+def answers(port):
+    with contextlib.suppress(OSError), contextlib.closing(HTTPConnection("127.0.0.1", port, timeout=2)) as connection:
+        connection.request("GET", "/health")
+        return connection.getresponse().status == 200
+    return False
+
+
+@contextlib.contextmanager
+def server(store, port):
+    command = f"-m mlflow server --host 127.0.0.1 --port {port} --workers 1 --backend-store-uri sqlite:///mlflow.db"
+    settings = {**os.environ, **QUIET_MLFLOW, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    process = subprocess.Popen([sys.executable, *command.split()], cwd=store, env=settings, start_new_session=True)
+    try:
+        wait_until(lambda: answers(port))
+        yield
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def test_a_server_that_goes_away_loses_no_result_and_no_password_leaks(mfcg, store, folder):
+    port, before, local = free_port(), len(runs(store)), folder / "local"
+    uri = f"http://ann:s3cret@127.0.0.1:{port}"
+    words = (*SHORT, "solver.episodes=20_000", "seeds.count=4", "tracking.root=local", "tracking.experiment=served")
+    with server(store, port):
+        sweep = start("run", *words, f"tracking.uri={uri}", cwd=folder)
+        assert "Runs to compute: 4" in sweep.stdout.readline()
+    wait_until(lambda: list(local.glob("pending/*/[!.]*")))
+    with server(store, port):
+        said = finish(sweep)
+        assert (
+            "Results are kept" in said
+            and len(query(store, "SELECT 1 FROM runs WHERE status = 'FINISHED'")) == before + 4
+        )
+        said += finish(start("report", *words, cwd=folder, env={"MLFLOW_TRACKING_URI": uri}))
+        said += mfcg("ui", *words, f"tracking.uri={uri}") + mfcg("run", *words, f"tracking.uri={uri}")
+    assert "Skipped as finished: 4" in said
+    said += mfcg("run", *words, f"tracking.uri={uri}", code=1)
+    assert "cannot be reached" in said and "s3cret" not in said and not (local / "mlflow.db").exists()
+    assert not [path for path in folder.rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()]
