@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import mfcg
 from mfcg.errors import InputError, MfcgError, suggestion
 from mfcg.runner import console
+from mfcg.runner.startup import relax_collector
 from mfcg.runner.stopping import exit_on_signals
 
 _COMMANDS = {
@@ -29,6 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     resumes = " Finished runs are kept, and the same command does the rest." if command in _COMPUTING else ""
     exit_on_signals(f"Stopped.{resumes}")
+    relax_collector()
     warnings.showwarning = console.warn_once  # type: ignore[assignment]
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -56,6 +56,11 @@ class Composer:
         return [*(_LAUNCHERS if group == LAUNCHER else ()), *self._files[group]]
 
     def compose(self, choices: Mapping[str, str], hydra_words: Sequence[str] = ()) -> Composed:
+        # Composing is slow, and naming a default changes nothing unless a study has chosen otherwise.
+        if choices and "experiment" not in choices:
+            defaults = self.compose({}).choices
+            if "experiment" not in defaults:
+                choices = {group: option for group, option in choices.items() if option != defaults.get(group)}
         words = (*(f"{group}='{option}'" for group, option in sorted(choices.items())), *hydra_words)
         if words not in self._composed:
             for group, option in choices.items():

@@ -46,8 +46,8 @@ class _TextLoader(yaml.SafeLoader):
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         keys = [key.value for key, _ in node.value]
-        for key, _ in node.value:
-            if keys.count(key.value) > 1 or key.tag.endswith(":null"):
+        for index, (key, _) in enumerate(node.value):
+            if key.value in keys[:index] or key.tag.endswith(":null"):
                 raise yaml.MarkedYAMLError(
                     problem=f"the key {key.value!r} is repeated or empty", problem_mark=key.start_mark
                 )

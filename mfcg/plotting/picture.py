@@ -14,7 +14,11 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def solution(arrays: Arrays, title: str) -> Figure:
+def draw_run(arrays: Arrays, title: str) -> Figure:
+    return (_solution if "policy" in arrays else _sample_paths)(arrays, title)
+
+
+def _solution(arrays: Arrays, title: str) -> Figure:
     figure = _canvas(title)
     control, law = figure.subplots(1, 2)
     states = arrays["states"]
@@ -31,7 +35,7 @@ def solution(arrays: Arrays, title: str) -> Figure:
     return figure
 
 
-def sample_paths(arrays: Arrays, title: str) -> Figure:
+def _sample_paths(arrays: Arrays, title: str) -> Figure:
     figure = _canvas(title)
     draw_paths(figure.subplots(), arrays)
     return figure

@@ -82,7 +82,7 @@ def _add_solutions(page: _Page, groups: Sequence[Group]) -> None:
         if len(found) == len(entry.roles):
             page.drawings["figures"].append(entry.draw(found))
     # Shorter runs are still the paper's experiment; other constants are not.
-    papers = [group for group in groups if set(group.overrides) <= {*_NOT_PLOTTED, "rates", "solver.episodes"}]
+    papers = [g for g in groups if set(g.overrides) <= {"explorer", "schedule", "rates", "solver.episodes"}]
     if papers := [group for group in papers if "solver.episodes" not in group.overrides] or papers:
         family = Family(papers)
         page.claims, page.shortened = check_claims(family.find), family.overrides.get("solver.episodes")

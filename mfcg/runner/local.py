@@ -16,6 +16,7 @@ from typing import Any
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from joblib.externals.loky.backend import resource_tracker
 
+from mfcg.runner.startup import relax_collector
 from mfcg.runner.work import Task, perform, record_failure
 
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
@@ -76,7 +77,7 @@ class LocalLauncher:
                     if self._stopped:
                         return
                     self._executors[slot] = self._executors[slot] or ProcessPoolExecutor(
-                        1, initializer=_die_with, initargs=(os.getpid(),), env=ONE_THREAD
+                        1, initializer=_set_up_worker, initargs=(os.getpid(),), env=ONE_THREAD
                     )
                     future = self._executors[slot].submit(perform, task)
                 future.result()
@@ -89,13 +90,16 @@ class LocalLauncher:
             record_failure(task, cause, details)
 
 
-def _die_with(parent: int) -> None:
+def _set_up_worker(parent: int) -> None:
+    """It ends when its parent does, however that ends."""
+
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    relax_collector()
 
 
 def _start_quiet_trackers() -> None:

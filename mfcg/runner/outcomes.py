@@ -3,9 +3,7 @@
 import json
 import time
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,6 @@ import numpy as np
 from mfcg.config.configuration import Configuration
 from mfcg.games.check import check_game
 from mfcg.games.game import Game
-from mfcg.plotting import picture
 from mfcg.system.estimate import Estimate
 from mfcg.system.simulation import simulate
 from mfcg.theory.closed_form import closed_form, has_closed_form
@@ -32,7 +29,6 @@ _last_truth: dict[str, tuple[Truth, list[str]]] = {}
 class Outcome:
     metrics: dict[str, float]
     arrays: dict[str, Any]
-    picture: Callable[[str], Any]
     tags: dict[str, str] = field(default_factory=dict)
     curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -66,7 +62,7 @@ def _solve(configuration: Configuration, game: Game, seed: int) -> Outcome:
         if name in arrays
     }
     metrics = final_metrics(game, result, truth) | {name: float(value) for name, value in effort.items()}
-    return Outcome(metrics, arrays, partial(picture.solution, arrays), {"stop": result.stop}, curves, notes)
+    return Outcome(metrics, arrays, {"stop": result.stop}, curves, notes)
 
 
 def _checked_truth(configuration: Configuration, game: Game) -> tuple[Truth, list[str]]:
@@ -99,4 +95,4 @@ def _simulate(configuration: Configuration, game: Game, seed: int) -> Outcome:
         elif value is not None:
             arrays[name] = value
     metrics |= {name: float(value) for name, value in arrays.items() if np.ndim(value) == 0}
-    return Outcome(metrics, arrays, partial(picture.sample_paths, arrays))
+    return Outcome(metrics, arrays)

@@ -76,9 +76,12 @@ def _verify_code(configuration: Configuration) -> None:
 
 
 def _record_outcome(task: Task, outcome: Outcome, notes: list[str], started: float) -> None:
+    # Here, since the process that starts the sweep has no use for matplotlib.
+    from mfcg.plotting.picture import draw_run
+
     def write(folder: Path) -> None:
         write_arrays(folder / FILE_NAME, outcome.arrays)
-        outcome.picture(record.name).savefig(folder / "picture.png", pil_kwargs={"compress_level": 3})
+        draw_run(outcome.arrays, record.name).savefig(folder / "picture.png", pil_kwargs={"compress_level": 3})
 
     record = _record(task, started)
     record.metrics, record.curves = outcome.metrics, outcome.curves

@@ -75,16 +75,16 @@ def check_database(path: Path) -> None:
 
     os.environ.update(QUIET_MLFLOW)
     import mlflow
-    from alembic.script import ScriptDirectory
 
-    migrations = ScriptDirectory(str(Path(mlflow.__file__).parent / "store" / "db_migrations"))
-    known = [script.revision for script in migrations.walk_revisions()]
-    if found not in known:
+    # A schema is named by its own migration and by the next one, if there is one. Loading them takes a second.
+    migrations = Path(mlflow.__file__).parent.glob("store/db_migrations/versions/*.py")
+    mentions = sum(f'"{found}"' in file.read_text(encoding="utf-8").replace("'", '"') for file in migrations)
+    if mentions == 0:
         raise MfcgError(
             f"{path} was written by a newer MLflow than {mlflow.__version__} (schema {found}). "
             "Run `pip install --upgrade mlflow`, or choose another tracking.root."
         )
-    if found != known[0]:
+    if mentions > 1:
         raise MfcgError(
             f"{path} was written by an older MLflow than {mlflow.__version__} (schema {found}). "
             f"Keep a copy of it, then run: mlflow db upgrade {shlex.quote(sqlite_uri(path))}"

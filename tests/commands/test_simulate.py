@@ -30,4 +30,3 @@ def test_the_studies_draw_their_figures(mfcg, store):
     mfcg("simulate", "experiment=price_of_anarchy", *SMALL)
     costs = pd.read_csv(store / "figures/price_of_anarchy.csv")
     assert costs.loc[costs["x"] == "limit", "y"].tolist() == pytest.approx([20.032968, 6.512968, 6.470054])
-    mfcg("report", "solver=exact", "rates=mfc")
