@@ -23,19 +23,20 @@ _SCALING = {
 
 def system_drawings(groups: Sequence[Group]) -> list[Drawing]:
     """The largest system in full, and whatever comparisons the groups allow."""
-    drawings = [_overview(max(groups, key=lambda group: np.prod(_size(group))))]
-    if lines := [line for line in _alike_but_for(groups, _SIZES) if len(line) > 1]:
-        drawings.append(_scaling(lines))
+    drawings = [_overview(max(groups, key=lambda g: (g.params["rates.regime"] == "mfcg", np.prod(_size(g)))))]
     rivals = max(_alike_but_for(groups, (*_SIZES, "rates.regime")), key=lambda alike: len(_regimes(alike)))
-    if len(_regimes(rivals)) > 1:
-        drawings.append(_price_of_anarchy(rivals))
-    return drawings
+    compared = len(_regimes(rivals)) > 1
+    lines = [line for line in _alike_but_for(groups, _SIZES) if len(line) > 1]
+    if lines := [line for line in lines if line[0].has("gain") or not compared]:
+        drawings.append(_scaling(lines))
+    return [*drawings, _price_of_anarchy(rivals)] if compared else drawings
 
 
 def _overview(group: Group) -> Drawing:
     arrays, figure = group.runs[0].arrays, new_figure(8, 6)
     panels = figure.subplot_mosaic([["paths", "paths"], ["law", "defaults"]])
-    draw_paths(panels["paths"], arrays)
+    title = "{} banks of {} branches, {}".format(*_size(group), group.params["rates.regime"].upper())
+    draw_paths(panels["paths"], arrays).set(title=title)
     paths = {
         **{f"branch {i + 1}": path for i, path in enumerate(arrays["branch_paths"].T)},
         **{f"bank {i + 1}": path for i, path in enumerate(arrays["bank_paths"].T)},
@@ -60,7 +61,7 @@ def _overview(group: Group) -> Drawing:
     panels["defaults"].bar(counts, probabilities, yerr=error, color=LEARNED, linewidth=0)
     panels["defaults"].set(xlabel="banks that default", ylabel="probability")
     panels["defaults"].xaxis.set_major_locator(MaxNLocator(integer=True))
-    caption = "{} banks of {} branches: one path, the laws of reserves, and defaults.".format(*_size(group))
+    caption = f"{title}: one path, the laws of reserves, and defaults."
     return Drawing("system", caption, figure, pd.concat(tables))
 
 
@@ -88,18 +89,22 @@ def _scaling(lines: Sequence[Sequence[Group]]) -> Drawing:
 
 def _price_of_anarchy(groups: Sequence[Group]) -> Drawing:
     figure, tables, sizes, regimes = new_figure(7.5, 3.3), [], _sizes(groups), _regimes(groups)
-    together, *apart = figure.subplots(1, 1 + len(regimes))
+    together, *apart = figure.subplots(1, 1 + len(regimes), width_ratios=[1.4] + [1] * len(regimes))
     for axes, regime, colour in zip(apart, regimes, sns.color_palette("colorblind"), strict=False):
         line = [group for group in groups if group.params["rates.regime"] == regime]
         tables.append(_draw_estimates(axes, "cost_rate", regime.upper(), line, sizes, colour))
         together.bar(regime.upper(), tables[-1]["y"].iloc[-1], yerr=tables[-1]["se"].iloc[-1], color=colour)
-        together.bar_label(together.containers[-1], fmt="%.2f")
         axes.set(title=regime.upper())
         axes.margins(0.15)
         if line[0].has("theory_cost_rate"):
             limit = line[0].metric("theory_cost_rate")
             tables.append(series("cost_rate", regime.upper(), ["limit"], limit[:1]))
             axes.axhline(limit[0], color=EXACT, linestyle=":", label="mean-field limit")
+    costs = [bar.get_height() for bar in together.patches]
+    for place, cost in enumerate(costs):
+        ratio = f"\n×{cost / costs[-1]:.3f}" if min(costs) > 0 else ""
+        together.annotate(f"{cost:.2f}{ratio}", (place, cost), (0, 3), textcoords="offset points", ha="center", size=8)
+    together.margins(y=0.2)
     together.set(ylabel="a bank's cost per unit of time", title="largest system")
     if limits := [line for axes in apart for line in axes.lines if line.get_label() == "mean-field limit"]:
         legend_above(figure, limits, 1)
