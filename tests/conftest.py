@@ -16,6 +16,14 @@ from mfcg import cli
 from mfcg.runner import console
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("MFCG_SKIP_NOTHING"):
+        report.outcome = "failed"
+    return report
+
+
 @pytest.fixture(scope="session")
 def reproduced(tmp_path_factory):
     """A folder in which a short `mfcg reproduce` has run. Parallel workers share it, so none may change it."""

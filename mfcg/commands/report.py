@@ -1,5 +1,6 @@
 """`mfcg report`"""
 
+import re
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 
@@ -11,7 +12,7 @@ from mfcg.errors import MfcgError
 from mfcg.reporting.page import write_report
 from mfcg.runner import console
 from mfcg.tracking.result_file import DamagedResult
-from mfcg.tracking.runs import CHOICES, UNUSED, Run, group_runs
+from mfcg.tracking.runs import CHOICES, UNUSED, Group, Run, group_runs
 from mfcg.tracking.store import Store
 
 
@@ -28,12 +29,18 @@ def main(request: Request, options: Namespace) -> int:
     if not whole:
         raise MfcgError(f"{request.destination} has no finished run that fits. Use `mfcg run`, or fewer overrides.")
 
-    groups = sorted(group_runs(whole).values(), key=lambda group: (len(group.overrides), group.runs[0].name))
+    groups = sorted(group_runs(whole).values(), key=_natural_order)
     page = write_report(groups, request.destination.experiment, metric, notes, request.destination.folder / "report")
     for note in notes:
         console.warn_once(note)
     console.say(f"The report is {page}, with ranking.csv and ranking.tex beside it.")
     return 1 if damaged else 0
+
+
+def _natural_order(group: Group) -> tuple[int, list[str | float]]:
+    """The plainest first, and 2 before 16."""
+    parts = re.split(r"(\d+(?:\.\d+)?)", group.runs[0].name)
+    return len(group.overrides), [float(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def _selector(request: Request) -> Callable[[Run], bool]:

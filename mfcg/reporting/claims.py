@@ -49,10 +49,10 @@ def _reaches_theory(group: Group) -> Claim:
     regime, means, theory = group.params["rates.regime"], group.metric("mean_global"), group.metric("theory_mean")[0]
     cell = float(group.params["grid.dx"])
     return _below(
-        f"Figure {1 if regime == 'mfcg' else 2}: with its rates, the algorithm learns the {regime.upper()} solution.",
+        f"Figure {1 if regime == 'mfcg' else 2}: with its rates, the algorithm learns the mean of the {regime.upper()}.",
         [(means, theory + cell / 2), (theory - cell / 2, means)],
-        f"The learned mean is {means.mean():.3f} and the theory's {theory:.3f}; we ask for half a cell, {cell / 2:g}. "
-        f"The MSE of the control, which this does not test, is {group.metric('mse_control').mean():.2f}.",
+        f"The learned mean is {means.mean():.3f} and the theory's {theory:.3f}; we ask for half a cell, "
+        f"{cell / 2:g}. The MSE of the control, not tested here, is {group.metric('mse_control').mean():.2f}.",
     )
 
 
@@ -84,26 +84,27 @@ def _of_the_changes(named: dict[str, Group]) -> Iterator[Claim]:
     settling = {name: _settling_episode(group, level) for name, group in named.items()}
     episodes = named["ε_Con"].metric("episodes").mean()
     medians = {name: np.median(found) for name, found in settling.items()}
+    listed = "; ".join(f"{name} {k:,.0f}" if k <= episodes else f"{name} never" for name, k in medians.items())
     yield _below(
         "Figure 5: ε_Con converges fastest.",
         [(settling["ε_Con"], found) for name, found in settling.items() if name != "ε_Con"],
         f"We call Q settled once an episode changes it by less than {level:.2g}, twice where ε_Con ends. The median "
-        f"episode: {'; '.join(f'{name} {k:,.0f}' if k <= episodes else f'{name} never' for name, k in medians.items())}.",
+        f"episode: {listed}.",
     )
     boltzmann = [name for name in named if name.startswith("Boltz")]
     middle = {name: _between(group, "q_change", 0.05, 0.18) for name, group in named.items()}
     yield _below(
         "Figure 5: the Boltzmann heuristics converge slowest.",
         [(middle[other], middle[slow]) for slow in boltzmann for other in named if other not in boltzmann],
-        f"From 5% to 18% of the episodes, one changes Q by at least {min(middle[n].mean() for n in boltzmann):.3g} under "
-        f"them, and at most {max(middle[n].mean() for n in named if n not in boltzmann):.3g} under the others.",
+        f"From 5% to 18% of the episodes, one changes Q by at least {min(middle[n].mean() for n in boltzmann):.3g} "
+        f"under them, and at most {max(middle[n].mean() for n in named if n not in boltzmann):.3g} under the others.",
     )
     late = {name: _late(named[name], "q_change") for name in boltzmann}
     yield _below(
         "Figure 5: the Q of Boltz_Con does not settle.",
         [(level, late["Boltz_Con"])],
-        f"Its change goes from {middle['Boltz_Con'].mean():.3g} over that stretch to {late['Boltz_Con'].mean():.3g} over "
-        f"the last tenth; settled means below {level:.2g}.",
+        f"Its change goes from {middle['Boltz_Con'].mean():.3g} over that stretch to {late['Boltz_Con'].mean():.3g} "
+        f"over the last tenth; settled means below {level:.2g}.",
     )
     yield _below(
         "Figure 5: Boltz_Lin and Boltz_Exp spend almost a fifth of the episodes before their variation is reduced.",

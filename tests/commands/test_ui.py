@@ -11,7 +11,9 @@ def test_a_user_sorts_filters_compares_and_sees_pictures_in_a_moved_store(store,
     server = start("ui", "--port", 0, f"tracking.root={moved}", cwd=moved.parent)
     try:
         link = next(line for line in server.stdout if "http://" in line).split()[-1]
-        sockets = [c for member in session_of(server) for c in member.net_connections() if c.status == psutil.CONN_LISTEN]
+        sockets = [
+            c for member in session_of(server) for c in member.net_connections() if c.status == psutil.CONN_LISTEN
+        ]
         assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
         browse(browser.new_page(viewport={"width": 1700, "height": 900}), link, moved)
     finally:
@@ -29,7 +31,9 @@ def browse(page, link, root):
 
     page.get_by_test_id("sort-select-dropdown").click()
     page.get_by_role("menuitemcheckbox", name="mse_control", exact=True).click()
-    errors = {name: logged(root, "latest_metrics", run)["mse_control"] for name, run in runs(root).items() if "-boltz" in name}
+    errors = {
+        name: logged(root, "latest_metrics", run)["mse_control"] for name, run in runs(root).items() if "-boltz" in name
+    }
     worst = max(errors, key=errors.get)
     expect(page.locator('[row-index="0"]').get_by_role("link")).to_have_text(worst)
     page.keyboard.press("Escape")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mfcg
+from experiments.random_constants import REGIMES, differences
 
 WIDE = mfcg.Grid(x_min=-3.5, x_max=5.5, a_min=-8, a_max=8)
 
@@ -27,25 +28,9 @@ def test_it_reaches_the_banks_equilibria(regime, grid, mean, within, error):
 
 @pytest.mark.parametrize("case", range(6))
 def test_the_defaults_hold_for_random_constants(case):
-    rng = np.random.default_rng(case)
-    ranges = {
-        "c1": (0.5, 3),
-        "c2": (0, 0.8),
-        "c1_tilde": (1, 4),
-        "c2_tilde": (0, 0.8),
-        "c3_tilde": (1, 6),
-        "c_tilde": (0.5, 2.5),
-        "sigma": (1, 2.5),
-        "beta": (0.5, 2),
-    }
-    constants = {key: rng.uniform(*ends) for key, ends in ranges.items()}
-    game, regime = mfcg.bank(WIDE, kappa=rng.uniform(0, 2) * (case % 2), **constants), ("mfcg", "mfc", "mfg")[case % 3]
-    exact, results = mfcg.Exact(regime).solve(game), [mfcg.Priced(regime=regime).solve(game, seed) for seed in range(3)]
-    # The bank's targets: for the control, 0.05 where the exact solution has 0.039.
-    within = {"mfcg": 0.02, "mfc": 0.03, "mfg": 0.08}[regime]
-    assert np.mean([result.mean_global for result in results]) == pytest.approx(exact.mean_global, abs=within)
-    theory = mfcg.closed_form(game, regime)
-    assert np.mean([error_of(result, theory) for result in results]) <= error_of(exact, theory) + 0.011
+    """The bounds are the bank's targets: for the control, 0.05 where the exact solution has 0.039."""
+    distance, excess = differences(case)
+    assert distance <= {"mfcg": 0.02, "mfc": 0.03, "mfg": 0.08}[REGIMES[case % 3]] and excess <= 0.011
 
 
 @pytest.mark.parametrize("regime", ["mfg", "mfcg", "mfc"])

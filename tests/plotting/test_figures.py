@@ -11,7 +11,8 @@ from mfcg.tracking.destination import Destination
 from mfcg.tracking.runs import group_runs
 from mfcg.tracking.store import Store
 
-NAMES = "headline fig1_control_and_law fig2_two_timescales fig3_changes fig4_errors fig5_heuristics_changes fig6_heuristics_errors finite_horizon"
+NAMES = """headline fig1_control_and_law fig2_two_timescales fig3_changes fig4_errors fig5_heuristics_changes
+           fig6_heuristics_errors finite_horizon"""
 
 
 def plotted(root, name, panel, series):

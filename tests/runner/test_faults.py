@@ -16,9 +16,7 @@ def cost(x, a, m, m_local, p):
         os._exit(9)
     return float("nan") if p.fault == 1 else float(x)
 
-model = mfcg.FiniteModel(
-    2, 2, cost, discount=0.5, step=lambda x, a, m, n, p, rng: a, parameters={"fault": 0}, grid=mfcg.Grid(dt=1, horizon=3)
-)
+model = mfcg.FiniteModel(2, 2, cost, discount=0.5, step=lambda x, a, m, n, p, rng: a, parameters={"fault": 0})
 """
 
 
