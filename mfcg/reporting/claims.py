@@ -49,7 +49,7 @@ def _reaches_theory(group: Group) -> Claim:
     regime, means, theory = group.params["rates.regime"], group.metric("mean_global"), group.metric("theory_mean")[0]
     cell = float(group.params["grid.dx"])
     return _below(
-        f"Figure {1 if regime == 'mfcg' else 2}: with its rates, the algorithm learns the mean of the {regime.upper()}.",
+        f"Figure {1 if regime == 'mfcg' else 2}: with its rates, the algorithm finds the {regime.upper()}'s mean.",
         [(means, theory + cell / 2), (theory - cell / 2, means)],
         f"The learned mean is {means.mean():.3f} and the theory's {theory:.3f}; we ask for half a cell, "
         f"{cell / 2:g}. The MSE of the control, not tested here, is {group.metric('mse_control').mean():.2f}.",
