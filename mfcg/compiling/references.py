@@ -2,7 +2,6 @@
 
 import dis
 import functools
-import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator
@@ -12,10 +11,7 @@ from typing import Any, TypeVar
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_LIBRARY_FOLDERS = [
-    Path(folder).resolve()
-    for folder in (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
-]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 _NUMERICAL_LIBRARIES = {"numba", "numpy", "scipy"}
 
 
@@ -32,7 +28,7 @@ def plain_function(value: Any) -> Any:
 
 def package_of(value: Any) -> str:
     module = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-    return (module or "").partition(".")[0]
+    return module.partition(".")[0] if isinstance(module, str) else ""
 
 
 @functools.cache
@@ -43,7 +39,11 @@ def is_library(package: str) -> bool:
         return False
     if location is None:
         return package in sys.stdlib_module_names
-    return any(Path(location).resolve().is_relative_to(folder) for folder in _LIBRARY_FOLDERS)
+    path = Path(location).resolve()
+    # A library may be on any path, as under a cluster's modules, but pip leaves its record beside it.
+    home = path.parents[1] if path.stem == "__init__" else path.parent
+    installed = home.name in ("site-packages", "dist-packages") or any(home.glob(f"{package}-*.dist-info"))
+    return installed or package in _NUMERICAL_LIBRARIES or path.is_relative_to(_STANDARD_LIBRARY)
 
 
 class Ownership:
