@@ -20,19 +20,17 @@ RANGES = {
 
 
 def differences(case: int) -> tuple[float, float]:
-    """Over three seeds: the distance between the means, and the excess in the control's MSE against theory."""
+    """From the exact solution, over three seeds: the distance of the mean, and the MSE of the control."""
     rng = np.random.default_rng(case)
     constants = {key: rng.uniform(*ends) for key, ends in RANGES.items()}
     game, regime = mfcg.bank(GRID, kappa=rng.uniform(0, 2) * (case % 2), **constants), REGIMES[case % 3]
-    theory = mfcg.closed_form(game, regime)
-    results = [mfcg.Exact(regime).solve(game), *(mfcg.Priced(regime=regime).solve(game, seed) for seed in range(3))]
-    means = [result.mean_global for result in results]
-    errors = [(result.control - theory.control(game.states)) ** 2 @ theory.weights(game.states) for result in results]
-    return abs(np.mean(means[1:]) - means[0]), np.mean(errors[1:]) - errors[0]
+    exact, results = mfcg.Exact(regime).solve(game), [mfcg.Priced(regime=regime).solve(game, seed) for seed in range(3)]
+    errors = [(result.control - exact.control) ** 2 @ exact.mu_global for result in results]
+    return abs(np.mean([result.mean_global for result in results]) - exact.mean_global), np.mean(errors)
 
 
 if __name__ == "__main__":
     found = np.array(Parallel(n_jobs=-1)(map(delayed(differences), range(60))))
     for index, regime in enumerate(REGIMES):
-        distances, excesses = found[index::3].T
-        print(f"{regime}: the worst distance is {distances.max():.3f}, and the worst excess {excesses.max():.3f}")
+        distances, errors = found[index::3].T
+        print(f"{regime}: the worst distance is {distances.max():.3f}, and the worst MSE {errors.max():.3f}")

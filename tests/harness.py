@@ -17,12 +17,11 @@ SHORT = ("solver.episodes=60", "seeds.count=2", "hydra.launcher.n_jobs=1")
 HOSTILE = "=a<b>&\"c\" 'd'_e%$x$"
 
 
-def start(*words, cwd, env=None, **options):
+def start(*words, cwd, **options):
     """A real process, in a session of its own as under a terminal."""
     return subprocess.Popen(
         [Path(sys.executable).with_name("mfcg"), *map(str, words)],
         cwd=cwd,
-        env={**os.environ, **(env or {})},
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

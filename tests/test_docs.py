@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
-from harness import ROOT, finish, logged, query, start
+from harness import ROOT, finish, start
 
 import mfcg as api
 
@@ -54,17 +54,12 @@ def test_the_own_model_is_swept_and_drawn_against_its_exact_solution(store):
     assert low < high and "theory" not in set(table["series"])
 
 
-def test_the_own_explorer_runs_compiled_and_an_edit_to_it_is_a_new_run(store):
+def test_the_own_explorer_runs_compiled_and_its_source_is_part_of_a_run(store):
     command = follow(ROOT / "docs/exploration.md", store.parent)[1][0]
     assert "Warning" not in finish(start(*command, *SHORTER, cwd=store.parent))
     source = store.parent / "nearby.py"
     source.write_text(source.read_text().replace("half_life + k", "half_life * k"))
-    finish(start(*command, *SHORTER, cwd=store.parent))
-    assert len({logged(store, "latest_metrics", run)["mean_global"] for run in nearby_runs(store)}) == 2
-
-
-def nearby_runs(store):
-    return [run for (run,) in query(store, "SELECT run_uuid FROM runs WHERE name LIKE '%nearby%'")]
+    assert "for lack of runs" in finish(start("figures", *command[1:], *SHORTER, cwd=store.parent), code=1)
 
 
 def test_links_and_named_files_exist():

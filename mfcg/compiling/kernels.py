@@ -8,7 +8,8 @@ import contextlib
 import functools
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
@@ -46,7 +47,7 @@ def compiled(kernel: Kernel, *example_arguments: Any) -> Kernel:
         with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process.
             dispatcher.enable_caching()
         try:
-            with warnings.catch_warnings():
+            with _taking_turns(dispatcher.stats.cache_path, key), warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.NumbaWarning)
                 dispatcher.compile((numba.types.StarArgTuple.from_types(signature),))
             _ready[key] = dispatcher
@@ -58,6 +59,18 @@ def compiled(kernel: Kernel, *example_arguments: Any) -> Kernel:
             # Wrapping words are the point of the random stream.
             _ready[key] = np.errstate(over="ignore")(kernel)
     return _ready[key]
+
+
+@contextlib.contextmanager
+def _taking_turns(cache: str | None, key: str) -> Iterator[None]:
+    """Workers that need the same kernel wait for the first, and then load its code. Without a lock, each compiles."""
+    from filelock import FileLock
+
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, NotImplementedError):
+            if cache:
+                stack.enter_context(FileLock(Path(cache) / f"{key}.lock", timeout=60))
+        yield
 
 
 _kernel: Any = None

@@ -172,9 +172,11 @@ class Request:
         points = [{**self.first, **dict(zip(swept, row, strict=True))} for row in itertools.product(*swept.values())]
         if self.command in ("figures", "reproduce", "report"):
             points += [{**self.first, "explorer": "maxboltz", "schedule": "exp", "solver": "priced"}]
-        known = {
-            f"{name}.{key}" for point in points for name, section in self.resolve(point).items() for key in section
-        }
+        known: set[str] = set()
+        for point in points:
+            known |= {f"{name}.{key}" for name, section in self.resolve(point).items() for key in section}
+            if {*self.sweep, *self.searched} <= {*known, *GROUPS, LAUNCHER}:
+                break
         for key in [*self.sweep, *self.searched]:
             if key not in {*known, *GROUPS, LAUNCHER}:
                 exact = [name for name in sorted(known) if name.partition(".")[2] == key.rpartition(".")[2]]

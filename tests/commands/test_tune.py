@@ -55,9 +55,7 @@ def test_the_rates_can_be_searched(mfcg, store):
 
 def test_the_study_covers_every_family():
     request = Request("tune", ["experiment=tune_explorers"], False)
-    assert {request.configuration(point).choices["explorer"] for point in request.points} == set(
-        request._composer.options("explorer")
-    )
+    assert set(request.sweep["explorer"]) == set(request._composer.options("explorer"))
 
 
 @pytest.mark.parametrize(

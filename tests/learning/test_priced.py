@@ -28,9 +28,9 @@ def test_it_reaches_the_banks_equilibria(regime, grid, mean, within, error):
 
 @pytest.mark.parametrize("case", range(6))
 def test_the_defaults_hold_for_random_constants(case):
-    """The bounds are the bank's targets: for the control, 0.05 where the exact solution has 0.039."""
-    distance, excess = differences(case)
-    assert distance <= {"mfcg": 0.02, "mfc": 0.03, "mfg": 0.08}[REGIMES[case % 3]] and excess <= 0.011
+    """The bounds are the bank's targets, with the exact solution as the truth."""
+    distance, error = differences(case)
+    assert distance <= {"mfcg": 0.02, "mfc": 0.03, "mfg": 0.08}[REGIMES[case % 3]] and error <= 0.05
 
 
 @pytest.mark.parametrize("regime", ["mfg", "mfcg", "mfc"])

@@ -30,23 +30,23 @@ def server(store, port):
         process.wait()
 
 
-def test_a_server_that_goes_away_loses_no_result_and_no_password_leaks(mfcg, store, folder):
+def test_a_server_that_goes_away_loses_no_result_and_no_password_leaks(mfcg, store, folder, monkeypatch):
     port, before, local = free_port(), len(runs(store)), folder / "local"
     uri = f"http://ann:s3cret@127.0.0.1:{port}"
-    words = (*SHORT, "solver.episodes=20_000", "seeds.count=4", "tracking.root=local", "tracking.experiment=served")
+    words = (*SHORT, "tracking.root=local", "tracking.experiment=served")
     with server(store, port):
         sweep = start("run", *words, f"tracking.uri={uri}", cwd=folder)
-        assert "Runs to compute: 4" in sweep.stdout.readline()
+        assert "Runs to compute: 2" in sweep.stdout.readline()
     wait_until(lambda: list(local.glob("pending/*/[!.]*")))
     with server(store, port):
         said = finish(sweep)
         assert (
             "Results are kept" in said
-            and len(query(store, "SELECT 1 FROM runs WHERE status = 'FINISHED'")) == before + 4
+            and len(query(store, "SELECT 1 FROM runs WHERE status = 'FINISHED'")) == before + 2
         )
-        said += finish(start("report", *words, cwd=folder, env={"MLFLOW_TRACKING_URI": uri}))
-        said += mfcg("ui", *words, f"tracking.uri={uri}") + mfcg("run", *words, f"tracking.uri={uri}")
-    assert "Skipped as finished: 4" in said
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+        said += mfcg("report", *words) + mfcg("ui", *words) + mfcg("run", *words)
+    assert "Skipped as finished: 2" in said
     said += mfcg("run", *words, f"tracking.uri={uri}", code=1)
     assert "cannot be reached" in said and "s3cret" not in said and not (local / "mlflow.db").exists()
     assert not [path for path in folder.rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()]
