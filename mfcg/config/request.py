@@ -179,13 +179,20 @@ class Request:
                 break
         for key in [*self.sweep, *self.searched]:
             if key not in {*known, *GROUPS, LAUNCHER}:
-                exact = [name for name in sorted(known) if name.partition(".")[2] == key.rpartition(".")[2]]
-                near = [name for name in sorted(known) if name.partition(".")[0] == key.partition(".")[0]]
-                remedy = f"Did you mean {exact[0]}?" if exact else suggestion(key, near or [*GROUPS, *sorted(known)])
-                raise InputError(f"There is no key {key}. {remedy}")
+                raise InputError(f"There is no key {key}. {_nearest_key(key, sorted(known))}")
             owner = _OWNERS.get(key.partition(".")[0], self.command)
             if owner != self.command:
                 raise InputError(f"{key} is a key of `mfcg {owner}`; use that command, or leave it out.")
+
+
+def _nearest_key(key: str, known: Sequence[str]) -> str:
+    known = [name for name in known if not name.endswith(TARGET)]
+    section, _, last = key.rpartition(".")
+    if elsewhere := [name for name in known if name.partition(".")[2] == last]:
+        return f"Did you mean {elsewhere[0]}?"
+    # The shared section would make any two keys look alike.
+    siblings = [name for name in known if name.partition(".")[0] == section]
+    return suggestion(key, siblings, cutoff=0.85) if siblings else suggestion(key, [*GROUPS, *known])
 
 
 def _what_is_read(values: Values, simulated: bool) -> dict[str, dict[str, Any]]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from mfcg.arrays import Floats
 from mfcg.plotting.picture import literal
@@ -62,13 +62,24 @@ def draw_line(axes: Any, rows: pd.DataFrame, colour: Any, *, band: float = 0.0, 
 
 
 def log_y(axes: Any, values: Any) -> None:
-    """Fitted to the lines, since a band may reach zero. Values that are all zero keep a linear axis."""
+    """Fitted to the lines, since a band may reach zero. Where a line does, the axis ends in a linear stretch."""
     positive = np.asarray(values)[np.asarray(values) > 0]
-    if positive.size:
-        axes.set(yscale="log", ylim=(max(positive.min(), positive.max() * 1e-9) / 2, positive.max() * 2))
-        if positive.max() < 30 * positive.min():
-            axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
-            axes.yaxis.set_major_formatter("{x:g}")
+    if not positive.size:
+        return
+    low, high = max(positive.min(), positive.max() * 1e-9), positive.max()
+    if low > np.min(values):
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(low)))
+        axes.set(ylim=(-low / 20, high * 2))
+        return
+    axes.set(yscale="log", ylim=(low / 2, high * 2))
+    if high < 30 * low:
+        axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+        axes.yaxis.set_major_formatter("{x:g}")
+
+
+def label_states(axes: Any) -> None:
+    axes.set(xlabel="state $x$")
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5], integer=True))
 
 
 def legend_above(figure: Figure, artists: Iterable[Any], columns: int) -> None:

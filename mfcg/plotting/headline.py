@@ -5,7 +5,16 @@ from typing import Any
 
 import pandas as pd
 
-from mfcg.plotting.drawing import Drawing, draw_line, legend_above, log_y, new_figure, over_seeds, solver_name
+from mfcg.plotting.drawing import (
+    Drawing,
+    draw_line,
+    label_states,
+    legend_above,
+    log_y,
+    new_figure,
+    over_seeds,
+    solver_name,
+)
 from mfcg.plotting.picture import EXACT, LEARNED, THEORY
 from mfcg.plotting.solutions import CONTROL_AXIS, LAW_AXIS, learned_table, reference_table, truth_of
 from mfcg.tracking.runs import Group
@@ -33,7 +42,8 @@ def headline(groups: Sequence[Group]) -> Drawing:
         for panel, rows in own.groupby("panel"):
             draw_line(panels[panel], rows, colour, band=0.15 if "sd" in rows else 0, **style)
     for panel, axes in panels.items():
-        axes.set(xlabel="state $x$", ylabel=labels[panel])
+        label_states(axes)
+        axes.set(ylabel=labels[panel])
     panels["law"].set(ylim=(0, None))
     if "mse_control" in panels:
         panels["mse_control"].set(xscale="log", xlabel="simulator steps")

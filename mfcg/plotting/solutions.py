@@ -7,7 +7,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mfcg.plotting.drawing import Drawing, draw_line, legend_above, new_figure, over_seeds, series, solver_name
+from mfcg.plotting.drawing import (
+    Drawing,
+    draw_line,
+    label_states,
+    legend_above,
+    new_figure,
+    over_seeds,
+    series,
+    solver_name,
+)
 from mfcg.plotting.picture import LEARNED, PRINTED, THEORY
 from mfcg.tracking.runs import Group
 
@@ -90,7 +99,8 @@ def _draw(panels: Mapping[str, Any], table: pd.DataFrame, styles: Styles) -> pd.
 
 
 def _finish(figure: Figure, panels: Mapping[str, Any], columns: int) -> None:
-    panels["control"].set(xlabel="state $x$", ylabel=CONTROL_AXIS)
+    label_states(panels["control"])
+    panels["control"].set(ylabel=CONTROL_AXIS)
     panels["law"].set(ylabel=LAW_AXIS, ylim=(0, None))
     panels["law"].spines["right"].set_visible(True)
     pairs = zip(panels["control"].lines, panels["law"].lines, strict=True)

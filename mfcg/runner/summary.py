@@ -1,5 +1,6 @@
 """What is said when a sweep is over."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -13,9 +14,10 @@ _SIDE_BY_SIDE = 3
 
 def summarise(swept: Swept) -> None:
     groups = list(swept.groups.values())
-    for run in (run for group in groups for run in group.runs):
-        for warning in run.tags.get("warnings", "").splitlines():
-            console.warn_once(warning)
+    notes = [note for group in groups for run in group.runs for note in run.tags.get("warnings", "").splitlines()]
+    # Seeds differ in the share that they warn of, and one of them will do.
+    for note in {re.sub(r"\d+%", "", note): note for note in notes}.values():
+        console.warn_once(note)
     if not groups:
         return
     console.say()

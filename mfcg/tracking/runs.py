@@ -72,6 +72,9 @@ class Group:
             return None if self.tags[key] == UNUSED else self.tags[key]
         if key == "grid":
             return self.overrides.get(key, "paper" if self.tags["model"] == "bank" else "the model's own")
+        if key == "solver.episodes" and self.tags["solver"] == "exact":
+            # There it is only a limit, and no match for a learner's.
+            return self.overrides.get(key)
         return self.runs[0].params.get(key)
 
     @property
@@ -134,9 +137,7 @@ def label_groups(groups: Sequence[Group], ignoring: Collection[str] = ()) -> lis
     """A different label for each, from the choices and overrides in which they differ."""
     keys = [key for key in dict.fromkeys([*CHOICES, *(k for g in groups for k in g.overrides)]) if key not in ignoring]
     described = [{key: value for key in keys if (value := group.setting(key)) is not None} for group in groups]
-    varying = _varying(described) | {
-        key for key in keys if key not in CHOICES and len({group.overrides.get(key) for group in groups}) > 1
-    }
+    varying = _varying(described)
     # One swept key reads best with its default spelt out, and many without.
     swept = [key for key in varying if key not in CHOICES]
     labels = [

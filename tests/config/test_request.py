@@ -104,6 +104,8 @@ def test_a_runs_command_repeats_it_without_the_study_file(folder):
     ("words", "message"),
     [
         ("model.kapa=1", "no key model.kapa. Did you mean model.kappa?"),
+        ("explorer.tau=1", "no key explorer.tau. Choose from: explorer.epsilon."),
+        ("solver.episode=5", "Did you mean solver.episodes?"),
         ("episodes=5", "Did you mean solver.episodes?"),
         ("explorer=egredy", "Did you mean egreedy?"),
         ("explorer=egreedy,boltz", "add -m"),
