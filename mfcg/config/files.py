@@ -6,6 +6,7 @@ So files are decoded here, their scalars stay text until the schema types them, 
 
 import codecs
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,7 +78,7 @@ def _parse(path: Path) -> ConfigFile:
     from omegaconf.errors import OmegaConfBaseException
 
     try:
-        text = _decode(path.read_bytes())
+        text, guessed = _decode(path.read_bytes())
         tree = yaml.load(text, _TextLoader) or {}
         if not isinstance(tree, dict):
             raise InputError(f"{path} holds no keys; write lines such as `kappa: 0.5`, with a space after the colon.")
@@ -87,16 +88,23 @@ def _parse(path: Path) -> ConfigFile:
         raise InputError(f"{path}, line {line}: {error.problem}; correct the YAML.") from error
     except (OSError, UnicodeError, yaml.YAMLError, OmegaConfBaseException) as error:
         raise InputError(f"{path} cannot be read: {str(error).splitlines()[0]}; save it as YAML in UTF-8.") from error
-    header = re.match(r"(?:\s*#.*\n)*?\s*#\s*@package\s+(\S+)", text)
-    return ConfigFile(tree, header[1] if header else None)
+    if guessed and not repr(tree).isascii():
+        warnings.warn(
+            f"{path} is not UTF-8, and is read as cp1252; if that garbles it, save it as UTF-8.", stacklevel=2
+        )
+    header = re.match(r"(?:\s*(?:#.*|---)\n)*?\s*#\s*@package\s+(\S+)", text)
+    # A study has no section of its own.
+    package = header[1] if header else "_global_" if path.parent.name in ("experiment", STUDIES.name) else None
+    return ConfigFile({k: v for k, v in tree.items() if v is not None} if package == "_global_" else tree, package)
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text, guessed = data.decode(encoding), False
     except UnicodeDecodeError:
-        text = data.decode("cp1252")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        text, guessed = data.decode("cp1252"), True
+    return text.replace("\r\n", "\n").replace("\r", "\n"), guessed

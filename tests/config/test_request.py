@@ -78,6 +78,20 @@ def test_files_in_any_encoding_equal_the_clean_form(folder, encoding, newline):
     assert identity("experiment=mine") == identity("model.c4=-0.5", "solver.episodes=2000", "grid.dt=0.03125")
 
 
+@pytest.mark.parametrize("opening", ["", "---\n# @package _global_\n", "# @package _global_\ntracking:\n"])
+def test_a_study_may_open_in_any_way(folder, opening):
+    write(
+        folder / "conf/experiment/mine.yaml", f"{opening}defaults:\n  - override /explorer: boltz\nmodel:\n  kappa: 0"
+    )
+    assert identity("experiment=mine") == identity("explorer=boltz", "model.kappa=0")
+
+
+def test_a_guessed_encoding_that_matters_is_said(folder):
+    write(folder / "conf/experiment/mine.yaml", "tracking:\n  experiment: café".encode("cp1252"))
+    with pytest.warns(UserWarning, match="mine.yaml is not UTF-8"):
+        assert Request("run", ["experiment=mine"], False).destination.experiment == "café"
+
+
 def test_identity_follows_the_numbers_and_nothing_else():
     same = ["tracking.root=elsewhere", "tracking.experiment=other", "seeds.count=3", "hydra.launcher.n_jobs=1"]
     assert {identity(word) for word in same} == {identity()}
