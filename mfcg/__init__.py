@@ -1,5 +1,7 @@
 """Reinforcement learning and exact solutions for mean field control games. See docs/api.md."""
 
+import sys
+
 from mfcg.errors import InputError, MfcgError
 from mfcg.games.diffusion import DiffusionModel
 from mfcg.games.finite import FiniteModel
@@ -24,6 +26,9 @@ from mfcg.theory.scores import score
 from mfcg.tracking.result_file import load_result
 
 __version__ = "0.1.0"
+
+# So that `from mfcg.explorers import boltz` works, and a config's `_target_` too.
+sys.modules.update({"mfcg.explorers": explorers, "mfcg.schedules": schedules})
 
 __all__ = [
     "U3",

@@ -9,6 +9,7 @@ from typing import Any
 
 from hydra import compose, initialize
 from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -61,7 +62,7 @@ class Composer:
             defaults = self.compose({}).choices
             if "experiment" not in defaults:
                 choices = {group: option for group, option in choices.items() if option != defaults.get(group)}
-        words = (*(f"{group}='{option}'" for group, option in sorted(choices.items())), *hydra_words)
+        words = (*(f"{group}={_quoted(option)}" for group, option in sorted(choices.items())), *hydra_words)
         if words not in self._composed:
             for group, option in choices.items():
                 if group in TARGETED and (group, option) not in self._trees:
@@ -135,6 +136,10 @@ class Composer:
         holders = [self._files[g].get(o) for g, o in chosen if f"'{last}':" in repr(self._trees[g, o].tree)]
         holder = holders[-1] if holders else "A config file"
         return InputError(f"{holder} sets the unknown key {key}. {remedy or suggestion(key, known)}")
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
 
 
 def _interpolate(merged: dict[str, dict[str, Any]], changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

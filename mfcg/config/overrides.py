@@ -47,8 +47,11 @@ def parse_values(key: str, text: str, options: Sequence[str] = ()) -> list[Any]:
     if key in TEXT_KEYS:
         quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
         return [text[1:-1]] if quoted else text.split(",") if key == "system.run" else [text]
-    if options and not set(text) & set("(['\""):
-        return [name.strip() for name in text.split(",")]
+    if text in options:
+        return [text]
+    names = [name.strip() for name in text.split(",")]
+    if options and (set(names) <= set(options) or not set(text) & set("(['\"")):
+        return names
     try:
         override = OverridesParser.create().parse_override(f"key={text.replace('−', '-')}")
     except HydraException as error:

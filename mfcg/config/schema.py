@@ -100,8 +100,6 @@ def load_target(section: str, target: str) -> Any:
     # Python's bytecode cache overlooks an edit that keeps the file's size within one second.
     before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        if module_name in ("mfcg.explorers", "mfcg.schedules"):
-            module_name = module_name.replace(".", ".learning.")
         module = importlib.import_module(module_name)
     except Exception as error:
         raise InputError(f"{section}.{TARGET}={target} cannot be loaded: {_import_fault(error)}") from error

@@ -34,8 +34,16 @@ def sqlite_uri(path: Path) -> str:
     return URL.create("sqlite", database=str(path)).render_as_string()
 
 
+def sqlite_path(uri: str) -> Path | None:
+    from sqlalchemy import make_url
+
+    name = make_url(uri).database if uri.startswith("sqlite") else None
+    return Path(name) if name else None
+
+
 def create_database(path: Path) -> None:
     """Under a temporary name: a migration that is cut short leaves a file that never opens. Hold the lock."""
+    path.parent.mkdir(parents=True, exist_ok=True)
     for leftover in path.parent.glob(".new-*.db*"):
         leftover.unlink()
     draft = path.with_name(f".new-{os.getpid()}.db")

@@ -40,10 +40,11 @@ class Store:
         with self._explained():
             folder.mkdir(parents=True, exist_ok=True)
             with self._lock:
+                if file := database.sqlite_path(destination.server) if destination.server else path:
+                    if not file.exists():
+                        database.create_database(file)
+                    database.check_database(file)
                 if not destination.server:
-                    if not path.exists():
-                        database.create_database(path)
-                    database.check_database(path)
                     database.follow_move(path)
                 self.uri = destination.server or database.sqlite_uri(path)
                 self._client = database.connect(self.uri)

@@ -1,4 +1,5 @@
 import csv
+import shlex
 
 import numpy as np
 import pytest
@@ -32,7 +33,7 @@ def test_the_page_in_a_browser_wide_and_narrow(mfcg, store, browser):
 
 
 def test_any_sweep_is_plotted_and_names_stay_text(mfcg, store, folder, browser):
-    name = "=b<i>&_%"
+    name = "=b<i>&_%'\""
     (folder / "conf/explorer").mkdir(parents=True)
     (folder / f"conf/explorer/{name}.yaml").write_text("_target_: mfcg.explorers.egreedy\nepsilon: 0.2")
     place = f"tracking.experiment={HOSTILE}"
@@ -43,7 +44,12 @@ def test_any_sweep_is_plotted_and_names_stay_text(mfcg, store, folder, browser):
     assert page.inner_text("h1") == HOSTILE and f"{name} model.kappa=0" in page.inner_text("#ranking")
     assert page.locator("i, b").count() == 0 and "model.kappa" in page.inner_text("#sweeps")
     assert f"'{name} model.kappa=0" in [row["configuration"] for row in ranking(store)]
-    assert r"=b\textless{}i\textgreater{}\&\_\% model.kappa=0" in (store / "report/ranking.tex").read_text()
+    assert (
+        r"=b\textless{}i\textgreater{}\&\_\%\textquotesingle{}\texttt{\char34} model"
+        in (store / "report/ranking.tex").read_text()
+    )
 
+    command = next(row["command"] for row in ranking(store) if name in row["configuration"])
+    assert "Runs to compute: 0" in mfcg(*shlex.split(command)[1:], place)
     mfcg("report", place, "model.kappa=0.0", "explorer=egreedy")
     assert len(ranking(store)) == 1
