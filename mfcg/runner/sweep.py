@@ -129,6 +129,8 @@ def _compute(store: Store, launcher: Any, tasks: Sequence[Task], quiet: bool) ->
                 show(len(done))
                 if time.monotonic() >= next_try and _take_in_all(store):
                     next_try = time.monotonic() + _RETRY
+        except BrokenPipeError:
+            raise
         except OSError as error:
             raise MfcgError(cannot_write(place.folder, error)) from error
     deadline = time.monotonic() + _PATIENCE

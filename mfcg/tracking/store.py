@@ -170,7 +170,8 @@ class Store:
             raise StoreUnavailable(self._explain(error)) from None
 
     def _explain(self, error: Exception) -> str:
-        cause = redact(str(error).strip().partition("\n")[0])
+        lines = str(error).strip().splitlines() or [type(error).__name__]
+        cause = redact(next((line for line in lines if "sqlite3." in line), lines[0]))
         if "must be in the 'active' state" in cause:
             return f"The experiment {self.destination.experiment!r} was deleted in MLflow; restore it."
         if self.destination.server and not (isinstance(error, OSError) and error.filename):
