@@ -21,6 +21,7 @@ from mfcg.compiling.fingerprint import code_fingerprint
 Kernel = Callable[..., Any]
 
 _ready: dict[str, Kernel] = {}
+_refusals: set[str] = set()
 
 
 class UncompiledWarning(UserWarning):
@@ -55,7 +56,9 @@ def compiled(kernel: Kernel, *example_arguments: Any) -> Kernel:
             raise
         except Exception as error:  # numba's refusals share no base class.
             message = f"numba cannot compile this, so it runs about 1,000 times slower: {_reason(error)}"
-            warnings.warn(message, UncompiledWarning, stacklevel=2)
+            if message not in _refusals:
+                _refusals.add(message)
+                warnings.warn(message, UncompiledWarning, stacklevel=2)
             # Wrapping words are the point of the random stream.
             _ready[key] = np.errstate(over="ignore")(kernel)
     return _ready[key]

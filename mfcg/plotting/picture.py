@@ -1,12 +1,18 @@
 """The picture in each run's artifacts. Workers draw it, so it avoids seaborn's import and automatic layout."""
 
+import functools
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
 from mfcg.tracking.result_file import Arrays
 
 THEORY, LEARNED, PRINTED, EXACT = "#1b8a3c", "#1f5fbf", "#777777", "#000000"
+_REFERENCES = {"theory": (THEORY, "-"), "exact": (EXACT, ":")}
 
 
 def literal(text: str) -> str:
@@ -14,31 +20,12 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def draw_run(arrays: Arrays, title: str) -> Figure:
-    return (_solution if "policy" in arrays else _sample_paths)(arrays, title)
-
-
-def _solution(arrays: Arrays, title: str) -> Figure:
-    figure = _canvas(title)
-    control, law = figure.subplots(1, 2)
-    states = arrays["states"]
-    for kind, colour, style in (("theory", THEORY, "-"), ("exact", EXACT, ":")):
-        if f"{kind}_control" in arrays:
-            control.plot(states, arrays[f"{kind}_control"], style, color=colour)
-            law.plot(states, arrays[f"{kind}_law"], style, color=colour, label=kind)
-    control.plot(states, arrays["control"], ".", color=LEARNED)
-    law.plot(states, arrays["mu_global"], ".-", color=LEARNED, label="this run")
-    for axes, label in ((control, "control"), (law, "global law")):
-        axes.set(xlabel="state", ylabel=label)
-        axes.locator_params(nbins=4)
-    law.legend(loc="upper right", frameon=False, fontsize=8)
-    return figure
-
-
-def _sample_paths(arrays: Arrays, title: str) -> Figure:
-    figure = _canvas(title)
-    draw_paths(figure.subplots(), arrays)
-    return figure
+def save_picture(arrays: Arrays, title: str, path: Path) -> None:
+    canvas = _solution(arrays) if "policy" in arrays else _sample_paths(arrays)
+    heading = canvas.figure.text(0.5, 0.94, literal(title[:100]), ha="center")
+    canvas.figure.draw_artist(heading)
+    heading.remove()
+    imsave(path, np.asarray(canvas.buffer_rgba()), pil_kwargs={"compress_level": 3})
 
 
 def draw_paths(axes: Any, arrays: Arrays) -> Any:
@@ -55,8 +42,47 @@ def draw_paths(axes: Any, arrays: Arrays) -> Any:
     return axes
 
 
-def _canvas(title: str) -> Figure:
+def _solution(arrays: Arrays) -> Any:
+    references = tuple(
+        (kind, tuple(arrays[f"{kind}_control"]), tuple(arrays[f"{kind}_law"]))
+        for kind in _REFERENCES
+        if f"{kind}_law" in arrays
+    )
+    highest = max(arrays["mu_global"].max(), *(max(law) for *_, law in references), 0)
+    top = 1.5 ** np.ceil(np.log(1.05 * highest) / np.log(1.5))
+    canvas, backdrop = _backdrop(tuple(arrays["states"]), tuple(arrays["actions"][[0, -1]]), top, references)
+    canvas.restore_region(backdrop)
+    for axes, name in zip(canvas.figure.axes, ("control", "mu_global"), strict=True):
+        axes.lines[-1].set_data(arrays["states"], arrays[name])
+        axes.draw_artist(axes.lines[-1])
+    return canvas
+
+
+@functools.lru_cache(maxsize=4)
+def _backdrop(states: tuple[float, ...], actions: tuple[float, float], top: float, references: Any) -> tuple[Any, Any]:
+    """Axes and references take a quarter of a run's time to draw, and a sweep's runs share them."""
+    canvas = _canvas()
+    control, law = canvas.figure.subplots(1, 2)
+    for kind, *curves in references:
+        for axes, curve in zip((control, law), curves, strict=True):
+            axes.plot(states, curve, _REFERENCES[kind][1], color=_REFERENCES[kind][0], label=kind)
+    for axes, label, style, ends in ((control, "control", ".", actions), (law, "global law", ".-", (0, top))):
+        axes.update_datalim([(states[0], ends[0]), (states[-1], ends[1])])
+        axes.plot([], [], style, color=LEARNED, label="this run")
+        axes.set(xlabel="state", ylabel=label)
+    law.legend(loc="upper right", frameon=False, fontsize=8)
+    canvas.draw()
+    return canvas, canvas.copy_from_bbox(canvas.figure.bbox)
+
+
+def _sample_paths(arrays: Arrays) -> Any:
+    canvas = _canvas()
+    draw_paths(canvas.figure.subplots(), arrays)
+    canvas.draw()
+    return canvas
+
+
+def _canvas() -> Any:
     figure = Figure(figsize=(8, 3.4), dpi=80)
-    figure.subplots_adjust(0.08, 0.15, 0.98, 0.89, wspace=0.26)
-    figure.text(0.5, 0.94, literal(title[:100]), ha="center")
-    return figure
+    figure.subplots_adjust(0.09, 0.15, 0.98, 0.89, wspace=0.28)
+    return FigureCanvasAgg(figure)

@@ -1,6 +1,5 @@
 """Results against whatever was swept."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -51,7 +50,9 @@ def _draw(key: str, lines: Sequence[Sequence[Group]]) -> Drawing:
     figure, tables = new_figure(max(5, 3.2 * len(metrics)), 3.2 + 0.06 * min(len(lines), _MAX_LEGEND)), []
     panels = dict(zip(metrics, figure.subplots(1, len(metrics), sharex=True, squeeze=False)[0], strict=True))
     colours = sns.color_palette("colorblind" if len(lines) <= 10 else "husl", len(lines))
-    for line, name, colour in zip(lines, names, colours, strict=True):
+    for index, (line, name, colour) in enumerate(zip(lines, names, colours, strict=True)):
+        dodge = 0 if numeric else 0.6 * (index - (len(lines) - 1) / 2) / len(lines)
+        dodged = {setting: place + dodge for setting, place in places.items()}
         line = sorted(line, key=lambda group: places[str(group.setting(key))])
         for metric in [*metrics, *_REFERENCES]:
             label, dashes, marker = _REFERENCES.get(metric, (name, "-", "o"))
@@ -59,7 +60,7 @@ def _draw(key: str, lines: Sequence[Sequence[Group]]) -> Drawing:
             if points := [_point(panel, label, group, key, metric) for group in line if group.has(metric)]:
                 rows = pd.concat(points)
                 style = {"color": "black" if metric in _REFERENCES else colour, "linestyle": dashes if numeric else ""}
-                _draw_points(panels[panel], rows, places, marker=marker, label=literal(label), **style)
+                _draw_points(panels[panel], rows, dodged, marker=marker, label=literal(label), **style)
                 tables.append(rows.assign(x=rows["x"].astype(float)) if numeric else rows)
     table = pd.concat(tables).drop_duplicates()
 
@@ -74,10 +75,10 @@ def _draw(key: str, lines: Sequence[Sequence[Group]]) -> Drawing:
         elif 0 < min(places.values()) < max(places.values()) / 30:
             axes.set(xscale="log")
     if len(lines) <= _MAX_LEGEND:
-        legend_above(
-            figure, panels["mean_global"].containers, max(1, math.floor(36 * len(metrics) / max(map(len, names))))
-        )
-    caption = f"The result against {key}: means over seeds, with bars of one standard deviation."
+        # A panel is about 45 characters wide, and a legend's handle takes 12.
+        legend_above(figure, panels["mean_global"].containers, max(1, 45 * len(metrics) // (12 + max(map(len, names)))))
+    held = f" for {label_groups(lines[0][:1], ignoring=[key])[0]}" if len(lines) == 1 else ""
+    caption = f"The result against {key}{held}: means over seeds, with bars of one standard deviation."
     return Drawing("sweep_" + re.sub(r"[^\w.]", "_", key), caption, figure, table)
 
 

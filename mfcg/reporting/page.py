@@ -16,7 +16,7 @@ from mfcg.plotting.system import system_drawings
 from mfcg.reporting.claims import Claim, check_claims
 from mfcg.reporting.family import Family
 from mfcg.reporting.ranking import Standing, rank, ranking_drawing, write_ranking
-from mfcg.reporting.tables import Table, number, simulated_table
+from mfcg.reporting.tables import Table, ending, number, simulated_table
 from mfcg.tracking.runs import Group, label_groups
 
 # The ranking compares these.
@@ -49,7 +49,7 @@ def write_report(groups: Sequence[Group], experiment: str, metric: str, notes: S
 
     differing, shared = _settings(groups)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters |= {"number": number, "image": _image}
+    environment.filters |= {"number": number, "image": _image, "ending": ending}
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     html = template.render(
         **vars(page),

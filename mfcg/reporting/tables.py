@@ -9,7 +9,7 @@ _SOLVED = {
     "mean": "mean_global",
     "theory": "theory_mean",
     "exact": "exact_mean",
-    "MSE of control": "mse_control",
+    "control MSE": "mse_control",
     "exploitability": "exploitability",
 }
 _SIMULATED = {
@@ -46,10 +46,10 @@ def mean_and_spread(group: Group, metric: str) -> str:
 
 def solved_table(groups: Sequence[Group]) -> Table:
     rows = [
-        [label, str(len(group.runs)), *(mean_and_spread(group, metric) for metric in _SOLVED.values()), _ending(group)]
+        [label, str(len(group.runs)), *(mean_and_spread(group, metric) for metric in _SOLVED.values())]
         for label, group in zip(label_groups(groups), groups, strict=True)
     ]
-    return _without_empty_columns(["configuration", "seeds", *_SOLVED, "ending"], rows)
+    return _without_empty_columns(["configuration", "seeds", *_SOLVED], rows)
 
 
 def simulated_table(groups: Sequence[Group]) -> Table:
@@ -65,12 +65,13 @@ def _without_empty_columns(header: Sequence[str], rows: Sequence[Sequence[str]])
     return Table([header[index] for index in kept], [[row[index] for index in kept] for row in rows])
 
 
-def _ending(group: Group) -> str:
+def ending(group: Group) -> str:
+    """Empty if every seed simply ran its episodes."""
     if group.has("gap"):
         converged = "converged" if group.tags["stop"] == "converged" else "NOT converged"
         return f"{converged}, gap {group.metric('gap')[0]:.1e}"
-    early = sum(run.tags["stop"] == "tolerance" for run in group.runs)
-    return f"{early} broke early" if early else ""
+    early = sum(run.tags.get("stop") == "tolerance" for run in group.runs)
+    return f"{early} of {len(group.runs)} seeds broke early" if early else ""
 
 
 def _estimate(group: Group, metric: str) -> str:

@@ -34,14 +34,17 @@ def print_table(content: tuple[Sequence[str], Sequence[Sequence[str]]]) -> None:
     from rich.text import Text
 
     header, rows = content
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    console = Console(width=None if sys.stdout.isatty() else 10_000)
+    widths = [
+        max(len(line) for cell in column for line in cell.split("\n")) for column in zip(header, *rows, strict=True)
+    ]
+    roomy = sum(widths) + 2 * len(widths) <= console.width
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, int(roomy), 0, 0), pad_edge=False, show_edge=False)
     for index, title in enumerate(header):
         table.add_column(Text(title), justify="right" if index else "left", overflow="fold", no_wrap=index > 0)
     for row in rows:
         table.add_row(*map(Text, row))
-    console = Console(width=None if sys.stdout.isatty() else 10_000)
-    numbers = sum(2 + max(len(row[index]) for row in [header, *rows]) for index in range(1, len(header)))
-    console.width = max(console.width, numbers + 20)
+    console.width = max(console.width, sum(widths[1:]) + len(widths) + 13)
     console.print(table)
 
 

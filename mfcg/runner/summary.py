@@ -4,10 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from mfcg.reporting.tables import Table, simulated_table, solved_table
+from mfcg.reporting.tables import Table, ending, simulated_table, solved_table
 from mfcg.runner import console
 from mfcg.runner.sweep import Failure, Swept
-from mfcg.tracking.runs import Group
+from mfcg.tracking.runs import Group, label_groups
 
 _SIDE_BY_SIDE = 3
 
@@ -27,6 +27,9 @@ def summarise(swept: Swept) -> None:
     console.print_table(solved_table(groups))
     if any(len(group.runs) > 1 for group in groups):
         console.say("± is the standard deviation over seeds.")
+    for label, group in zip(label_groups(groups), groups, strict=True):
+        if text := ending(group):
+            console.say(f"{label}: {text}.")
 
 
 def list_failures(failures: Sequence[Failure]) -> None:

@@ -77,11 +77,11 @@ def _verify_code(configuration: Configuration) -> None:
 
 def _record_outcome(task: Task, outcome: Outcome, notes: list[str], started: float) -> None:
     # Here, since the process that starts the sweep has no use for matplotlib.
-    from mfcg.plotting.picture import draw_run
+    from mfcg.plotting.picture import save_picture
 
     def write(folder: Path) -> None:
         write_arrays(folder / FILE_NAME, outcome.arrays)
-        draw_run(outcome.arrays, record.name).savefig(folder / "picture.png", pil_kwargs={"compress_level": 3})
+        save_picture(outcome.arrays, record.name, folder / "picture.png")
 
     record = _record(task, started)
     record.metrics, record.curves = outcome.metrics, outcome.curves

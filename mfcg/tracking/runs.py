@@ -155,10 +155,7 @@ def label_groups(groups: Sequence[Group], ignoring: Collection[str] = ()) -> lis
             for index, settings in zip(alike, details, strict=True):
                 detail = _spell({key: value for key, value in settings.items() if key in differing})
                 labels[index] = f"{label} {detail or groups[index].tags['configuration'][:6]}".strip()
-    return [
-        label or " ".join(g.tags[k] for k in CHOICES if g.tags[k] != UNUSED)
-        for label, g in zip(labels, groups, strict=True)
-    ]
+    return [label or _spell(settings) for label, settings in zip(labels, described, strict=True)]
 
 
 def _varying(described: Sequence[Mapping[str, str]]) -> set[str]:

@@ -24,9 +24,11 @@ def test_the_policy_of_a_logged_run_is_simulated_and_tracked(mfcg, store):
 
 
 def test_the_studies_draw_their_figures(mfcg, store):
-    mfcg("simulate", "experiment=finite_system", *SMALL)
+    mfcg("simulate", "experiment=finite_system", *SMALL, "tracking.experiment=s")
     scaling = pd.read_csv(store / "figures/system_scaling.csv")
     assert scaling.loc[scaling["panel"] == "gain", "x"].tolist() == [f"{n}×{n}" for n in (1, 2, 4, 8, 16, 32)]
-    mfcg("simulate", "experiment=price_of_anarchy", *SMALL)
+    mfcg("simulate", "experiment=price_of_anarchy", *SMALL, "tracking.experiment=s")
     costs = pd.read_csv(store / "figures/price_of_anarchy.csv")
     assert costs.loc[costs["x"] == "limit", "y"].tolist() == pytest.approx([20.032968, 6.512968, 6.470054])
+    mfcg("report", "tracking.experiment=s")
+    assert (store / "report/report.html").read_text(encoding="utf-8").count("<img") == 3

@@ -6,6 +6,7 @@ from harness import SHORT, artifact, query, runs
 import mfcg as api
 from mfcg.plotting import convergence
 from mfcg.plotting.catalogue import HEURISTICS
+from mfcg.plotting.picture import save_picture
 from mfcg.reporting.family import Family
 from mfcg.tracking.destination import Destination
 from mfcg.tracking.runs import group_runs
@@ -44,6 +45,16 @@ def test_the_plotted_numbers_are_those_of_the_api(reproduced):
     # The last fifth of a decade before episode 60 begins at 38.
     last = plotted(root, "fig5_heuristics_changes", "q_change", "ε_Con").iloc[-1]
     assert [last["x"], last["y"]] == pytest.approx([49, changes[:, 37:].mean()])
+
+
+def test_a_runs_picture_keeps_no_trace_of_the_one_before(store, tmp_path):
+    one, other = (
+        np.load(artifact(store, runs(store)[f"bank-mfcg-priced-egreedy-con-episodes=60-seed{n}"])) for n in (0, 1)
+    )
+    for index, arrays in enumerate([one, other, one]):
+        save_picture(arrays, "$title", tmp_path / f"{index}.png")
+    first, second, third = ((tmp_path / f"{index}.png").read_bytes() for index in range(3))
+    assert first == third != second
 
 
 def test_the_heuristics_differ_without_colour(store):
