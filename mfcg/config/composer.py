@@ -73,7 +73,7 @@ class Composer:
                 if isinstance(error, InputError):
                     raise
                 if str(choices.get(LAUNCHER)).startswith("submitit") and "Could not find" in str(error):
-                    raise InputError("Slurm needs the submitit extra: pip install '.[submitit]'") from error
+                    raise InputError("Slurm needs the submitit extra: pip install hydra-submitit-launcher") from error
                 cause = " ".join(str(error).strip().split("\n\n")[0].splitlines()[:2])
                 raise InputError(f"Hydra cannot compose the configuration: {cause}") from error
         return self._composed[words]

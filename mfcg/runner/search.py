@@ -30,7 +30,7 @@ def require_optuna() -> Any:
     try:
         import optuna
     except ImportError as error:
-        raise InputError("`mfcg tune` needs the optuna extra: pip install '.[optuna]'") from error
+        raise InputError("`mfcg tune` needs the optuna extra: pip install optuna") from error
     return optuna
 
 
