@@ -21,7 +21,8 @@ from mfcg.compiling.fingerprint import code_fingerprint
 Kernel = Callable[..., Any]
 
 _ready: dict[str, Kernel] = {}
-_refusals: set[str] = set()
+_refusals: dict[str, str] = {}
+_said: set[str] = set()
 
 
 class UncompiledWarning(UserWarning):
@@ -55,13 +56,18 @@ def compiled(kernel: Kernel, *example_arguments: Any) -> Kernel:
         except OSError:
             raise
         except Exception as error:  # numba's refusals share no base class.
-            message = f"numba cannot compile this, so it runs about 1,000 times slower: {_reason(error)}"
-            if message not in _refusals:
-                _refusals.add(message)
-                warnings.warn(message, UncompiledWarning, stacklevel=2)
+            _refusals[key] = f"numba cannot compile this, so it runs about 1,000 times slower: {_reason(error)}"
             # Wrapping words are the point of the random stream.
             _ready[key] = np.errstate(over="ignore")(kernel)
+    if key in _refusals and _refusals[key] not in _said:
+        _said.add(_refusals[key])
+        warnings.warn(_refusals[key], UncompiledWarning, stacklevel=2)
     return _ready[key]
+
+
+def warn_afresh() -> None:
+    """A model's kernels share one warning. After this call, it is given once more."""
+    _said.clear()
 
 
 @contextlib.contextmanager

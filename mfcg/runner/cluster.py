@@ -65,7 +65,7 @@ class ClusterLauncher:
         try:
             self._jobs = self._executor.map_array(perform_all, bundles)
         except FailedJobError as error:
-            raise MfcgError(f"Slurm refused the sweep: {str(error).strip()} Check the hydra.launcher keys.") from error
+            raise MfcgError("Slurm refused the sweep, for the reason above; check the hydra.launcher keys.") from error
         open_jobs, last_seen = dict(zip(self._jobs, bundles, strict=True)), dict.fromkeys(self._jobs, time.time())
         while open_jobs:
             time.sleep(2)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import yaml
 
+from mfcg.compiling.kernels import warn_afresh
 from mfcg.config.configuration import Configuration
 from mfcg.config.values import show
 from mfcg.errors import MfcgError
@@ -39,6 +40,7 @@ def perform(task: Task) -> None:
     """A fault of the run is recorded. Only a fault of the spool is raised."""
     started = time.time()
     sys.path[:] = task.search_path
+    warn_afresh()
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)

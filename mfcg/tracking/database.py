@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mfcg.errors import MfcgError
+from mfcg.tracking.destination import redact
 
 QUIET_MLFLOW = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 OUR_EXPERIMENT = "mfcg.experiment"
@@ -17,7 +18,9 @@ OUR_EXPERIMENT = "mfcg.experiment"
 
 def connect(uri: str) -> Any:
     """An MlflowClient that calls no other host, and leaves waiting and reporting to its caller."""
-    os.environ.update(QUIET_MLFLOW, MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT="true")
+    os.environ.update(
+        QUIET_MLFLOW, MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT="true", MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR="false"
+    )
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
     from mlflow import MlflowClient
@@ -25,7 +28,10 @@ def connect(uri: str) -> Any:
     # Their messages quote URIs whole.
     for name in ("mlflow", "urllib3", "alembic"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    return MlflowClient(uri)
+    try:
+        return MlflowClient(uri)
+    except ModuleNotFoundError as error:
+        raise MfcgError(f"tracking.uri={redact(uri)} needs the module {error.name}; install it.") from None
 
 
 def sqlite_uri(path: Path) -> str:

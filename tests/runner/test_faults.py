@@ -1,6 +1,8 @@
+import contextlib
 import os
 import signal
 
+import psutil
 import pytest
 from harness import SHORT, artifact, finish, logged, q_tables, runs, session_of, start, wait_until
 
@@ -28,8 +30,11 @@ def workers(process):
     """Those that have loaded the compiler, and so are at work."""
     found = []
     for member in session_of(process):
-        if "popen_loky" in " ".join(member.cmdline()) and any("llvmlite" in part.path for part in member.memory_maps()):
-            found.append(member)
+        with contextlib.suppress(psutil.Error):
+            if "popen_loky" in " ".join(member.cmdline()) and any(
+                "llvmlite" in part.path for part in member.memory_maps()
+            ):
+                found.append(member)
     return found
 
 
@@ -53,18 +58,18 @@ def test_kills_at_any_stage_leave_the_numbers_of_an_unbroken_sweep(tmp_path):
         (lambda: runs(root) and runs(root, "RUNNING"), os.kill),
     ]
     for reached, send in stages:
-        sweep = start(*SWEEP, cwd=tmp_path)
+        sweep = start(*SWEEP, "seeds.count=20", cwd=tmp_path)
         wait_until(lambda: reached() or sweep.poll() is not None)  # noqa: B023
         send(sweep.pid, signal.SIGKILL)
         wait_until(lambda: not session_of(sweep), timeout=10)  # noqa: B023
         sweep.communicate()
     kept = runs(root)
-    assert 0 < len(kept) < 8
+    assert 0 < len(kept) < 20
 
-    sweep = start(*SWEEP, "seeds.count=12", cwd=tmp_path)
+    sweep = start(*SWEEP, "seeds.count=24", cwd=tmp_path)
     wait_until(lambda: workers(sweep))[0].kill()
     finish(sweep)
-    assert kept.items() <= runs(root).items() and not runs(root, "RUNNING") and len(runs(root)) == 12
+    assert kept.items() <= runs(root).items() and not runs(root, "RUNNING") and len(runs(root)) == 24
     assert unbroken().items() <= q_tables(root).items()
 
 
