@@ -77,7 +77,8 @@ def _draw(key: str, lines: Sequence[Sequence[Group]]) -> Drawing:
     if len(lines) <= _MAX_LEGEND:
         # A panel is about 45 characters wide, and a legend's handle takes 12.
         legend_above(figure, panels["mean_global"].containers, max(1, 45 * len(metrics) // (12 + max(map(len, names)))))
-    held = f" for {label_groups(lines[0][:1], ignoring=[key])[0]}" if len(lines) == 1 else ""
+    moving = [other for other in lines[0][0].overrides if len({group.setting(other) for group in lines[0]}) > 1]
+    held = f" for {label_groups(lines[0][:1], ignoring=[key, *moving])[0]}" if len(lines) == 1 else ""
     caption = f"The result against {key}{held}: means over seeds, with bars of one standard deviation."
     return Drawing("sweep_" + re.sub(r"[^\w.]", "_", key), caption, figure, table)
 
