@@ -25,8 +25,11 @@ def test_a_user_sorts_filters_compares_and_sees_pictures_in_a_moved_store(store,
 def browse(page, link, root):
     expect.set_options(timeout=60_000)
     page.goto(link)
-    page.get_by_test_id("search-box").fill("tags.explorer = 'boltz'")
-    page.keyboard.press("Enter")
+    expect(page.get_by_text("27 matching runs")).to_be_visible()
+    box = page.get_by_test_id("search-box")
+    box.fill("tags.explorer = 'boltz'")
+    # The first Enter may only close the list of suggestions.
+    wait_until(lambda: box.press("Enter") or page.wait_for_timeout(500) or "boltz" in page.url, timeout=60)
     expect(page.get_by_text("6 matching runs")).to_be_visible()
 
     page.get_by_test_id("sort-select-dropdown").click()
