@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from mfcg.config.configuration import Configuration
-from mfcg.config.request import Request
+from mfcg.config.request import Point, Request
 from mfcg.errors import InputError, MfcgError
-from mfcg.plotting.catalogue import CATALOGUE, Entry, Role, left_to_role
+from mfcg.plotting.catalogue import CATALOGUE, COMPARED, Entry, Role, left_to_role
 from mfcg.plotting.drawing import Drawing, write_csv
 from mfcg.plotting.sweeps import sweep_drawings
 from mfcg.reporting.tables import solved_table
@@ -16,8 +16,6 @@ from mfcg.runner import console
 from mfcg.tracking.result_file import DamagedResult
 from mfcg.tracking.runs import Group, group_runs
 from mfcg.tracking.store import NoRuns, Store
-
-_COMPARED = ("explorer", "schedule", "solver", "rates")
 
 Plan = Sequence[tuple[Entry, Sequence[Configuration]]]
 
@@ -36,13 +34,14 @@ def main(request: Request, options: Namespace) -> int:
 def plan_figures(request: Request) -> Plan:
     """The standard figures for the user's constants or, if those are swept, the result against them."""
     swept = [key for key, values in request.sweep.items() if len(values) > 1 and not key.startswith("seeds")]
-    if keys := [key for key in swept if key not in _COMPARED]:
+    if keys := [key for key in swept if key not in COMPARED]:
         configurations = request.configurations(request.points)
         return [(Entry(f"the figure of {key}", _along(key)), configurations) for key in keys]
-    own = request.configuration({**request.fixed, **_first_if_no_default(request, swept)})
+    base = {**request.fixed, **_first_if_no_default(request, swept)}
+    own = request.configuration(base)
     plan = []
     for entry in CATALOGUE:
-        found = {c.identity: c for role in entry.roles if (c := _cast(request, role, swept) if role else own)}
+        found = {c.identity: c for role in entry.roles if (c := _cast(request, base, role) if role else own)}
         # The exact solver has no heuristics to compare.
         if len(found) > 1 or len(entry.roles) == 1:
             plan.append((entry, list(found.values())))
@@ -92,9 +91,9 @@ def _save(request: Request, drawing: Drawing, groups: Sequence[Group]) -> str:
     return drawing.name
 
 
-def _cast(request: Request, role: Role, swept: Sequence[str]) -> Configuration | None:
+def _cast(request: Request, base: Point, role: Role) -> Configuration | None:
     """None if this solver cannot take the game."""
-    point = {**request.fixed, **_first_if_no_default(request, swept), **role}
+    point = {**base, **role}
     try:
         return request.configuration({key: value for key, value in point.items() if not left_to_role(key, role)})
     except InputError:

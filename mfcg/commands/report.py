@@ -2,7 +2,7 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from mfcg.config.files import GROUPS
 from mfcg.config.request import Request
@@ -61,14 +61,10 @@ def _selector(request: Request) -> Callable[[Run], bool]:
 
     def fits(run: Run) -> bool:
         settings = {**run.params, **{key: run.tags[key] for key in CHOICES}}
-        asked_for = not by_seed or run.tags["explorer"] == UNUSED or _among(run.seed, seeds)
+        asked_for = not by_seed or run.tags["explorer"] == UNUSED or any(run.seed in each.numbers for each in seeds)
         return asked_for and all(settings[key] in values for key, values in allowed.items() if key in settings)
 
     return fits
-
-
-def _among(seed: int, ranges: Sequence[Seeds]) -> bool:
-    return any(0 <= seed - seeds.first < seeds.count for seeds in ranges)
 
 
 def _is_whole(run: Run) -> bool:

@@ -39,8 +39,7 @@ def main(request: Request, options: Namespace) -> int:
     require_optuna()
     settings = Tuning(**request.values["tune"])
     families = [_family(request, point, settings) for point in request.points]
-    held_out = Seeds(max(family.start.seeds.stop for family in families) + _GAP, settings.holdout)
-    seeds = range(held_out.first, held_out.first + held_out.count)
+    seeds = Seeds(max(family.start.seeds.stop for family in families) + _GAP, settings.holdout).numbers
     trial_place = replace(request.destination, experiment=f"{request.destination.experiment[:230]}-tuning")
 
     with launcher_for(request.launcher, request.destination.folder) as launcher:
@@ -119,5 +118,4 @@ def _print_findings(families: Sequence[_Family], winners: Sequence[Configuration
     console.print_table(Table(["configuration", f"{metric}: untuned", "tuned", "tuned is"], rows))
     console.say("± is the standard deviation over the held-out seeds.\n\nThe winners, as overrides:")
     for winner in winners:
-        words = [f"{key}={value}" for key, value in winner.overrides.items()]
-        console.say(f"  {shlex.join([*winner.flags, *words]) or '(the defaults)'}")
+        console.say(f"  {shlex.join(winner.words) or '(the defaults)'}")

@@ -95,7 +95,7 @@ class Composer:
 
     def resolve(self, composed: Composed, changes: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         """section → key → typed value. A change to a key that this composition lacks is left out."""
-        tree = copy.deepcopy(composed.tree)
+        tree = composed.tree
         for name, section in tree.items():
             if not isinstance(section, dict):
                 raise self._unknown(

@@ -82,10 +82,14 @@ class Configuration:
         return {f"{name}.{key}": show(v) for name, section in self.values.items() for key, v in section.items()}
 
     @property
+    def words(self) -> list[str]:
+        """Its flags and overrides, as a command line takes them."""
+        return [*self.flags, *(f"{key}={value}" for key, value in self.overrides.items())]
+
+    @property
     def command(self) -> str:
         """It repeats this configuration, once seeds and a store are added."""
-        words = [f"{key}={value}" for key, value in self.overrides.items()]
-        return shell_command("simulate" if self.simulated else "run", *self.flags, *words)
+        return shell_command("simulate" if self.simulated else "run", *self.words)
 
     def game(self) -> Game:
         """Its rules are not tried yet, since that needs the compiler."""

@@ -106,7 +106,7 @@ class Request:
         values = _what_is_read(everything, simulated)
         choices = {group: composed.choices[group] for group in values if group in composed.choices}
         seeds = Seeds(**everything["seeds"])
-        seed_range = range(seeds.first, seeds.first + seeds.count) if simulated or "explorer" in values else range(1)
+        seed_range = seeds.numbers if simulated or "explorer" in values else range(1)
         overrides = self._shortest_overrides(composed.choices, values)
         named = {**choices, "solver": "system"} if simulated else choices
         configuration = Configuration(named, values, seed_range, overrides, self.flags)

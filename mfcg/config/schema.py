@@ -34,6 +34,10 @@ class Seeds:
         require_count("seeds.count", self.count, 1, MAX_SEEDS)
         require_count("seeds.first", self.first, 0, MAX_SEED + 1 - self.count)
 
+    @property
+    def numbers(self) -> range:
+        return range(self.first, self.first + self.count)
+
 
 @dataclass(frozen=True)
 class Tuning:

@@ -10,6 +10,8 @@ from mfcg.tracking.runs import Group
 Role = Mapping[str, str]
 """The options by which a run differs from the user's own configuration."""
 
+# The groups whose options the standard figures compare.
+COMPARED = ("rates", "solver", "explorer", "schedule")
 HEURISTICS = [
     {"explorer": explorer, "schedule": schedule}
     for explorer in ("egreedy", "boltz", "maxboltz")

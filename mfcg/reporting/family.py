@@ -3,10 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from mfcg.plotting.catalogue import Role, left_to_role
+from mfcg.plotting.catalogue import COMPARED, Role, left_to_role
 from mfcg.tracking.runs import UNUSED, Group
 
-_COMPARED = ("rates", "solver", "explorer", "schedule")
 _DEFAULTS = {"rates": "mfcg", "solver": "u3", "explorer": "egreedy", "schedule": "con"}
 
 
@@ -18,14 +17,14 @@ class Family:
         sizes = Counter(map(_shared, groups))
 
         def weight(group: Group) -> tuple[int, bool, int]:
-            changed = sum(key in group.overrides for key in _COMPARED)
+            changed = sum(key in group.overrides for key in COMPARED)
             return sizes[_shared(group)], not _shared(group)[1], -changed
 
         self.head = max(groups, key=weight)
         self.overrides = dict(_shared(self.head)[1])
 
     def find(self, role: Role) -> Group | None:
-        own = {key: self.head.tags[key] for key in _COMPARED if self.head.tags[key] != UNUSED}
+        own = {key: self.head.tags[key] for key in COMPARED if self.head.tags[key] != UNUSED}
         wanted = {**_DEFAULTS, **own, **role}
         for group in self._groups:
             read = {
@@ -41,4 +40,4 @@ class Family:
 
 
 def _shared(group: Group) -> tuple[str, frozenset[tuple[str, str]]]:
-    return group.tags["code"], frozenset(item for item in group.overrides.items() if item[0] not in _COMPARED)
+    return group.tags["code"], frozenset(item for item in group.overrides.items() if item[0] not in COMPARED)

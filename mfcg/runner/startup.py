@@ -1,4 +1,4 @@
-"""A fifth of a short command's time would go to the garbage collector, walking objects that imports made."""
+"""Keeps the garbage collector from walking, again and again, the objects that imports make."""
 
 import atexit
 import gc

@@ -18,7 +18,7 @@ from mfcg.system.policy import Feedback
 from mfcg.system.settings import System
 
 _SHOWN, _SHOWN_TIMES = 10, 401
-# Broadie, Glasserman and Kou: a path seen every dt variances this many σ√dt lower between looks.
+# Broadie, Glasserman and Kou: a path seen every dt dips this many σ√dt lower between looks.
 _UNSEEN_DIP = 0.5825971579390107
 
 
