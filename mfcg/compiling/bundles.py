@@ -5,6 +5,7 @@ go into that. An array is its address, shape and strides; a record is its addres
 The arrays own nothing, so no reference is counted. Whoever packs a tuple keeps it alive.
 """
 
+import functools
 import hashlib
 import struct
 from collections.abc import Iterator
@@ -17,7 +18,7 @@ from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
-_WORD = ir.IntType(64)
+from mfcg.compiling.views import WORD, View, as_array
 
 
 class BundleType(types.Type):
@@ -29,7 +30,7 @@ class BundleType(types.Type):
 @register_model(BundleType)
 class RowModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
+        super().__init__(manager, kind, WORD.as_pointer())
 
 
 def is_bundle(value: Any) -> bool:
@@ -78,44 +79,48 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(BundleType)
 def _read_field(context: Any, builder: Any, bundle: BundleType, row: Any, name: str) -> Any:
-    before = list(bundle.fields.values())[: list(bundle.fields).index(name)]
-    return _read(context, builder, bundle.fields[name], row, sum(map(_length, before)))
+    return _read(context, builder, bundle.fields[name], row, _start_of(bundle, name))
+
+
+def field_view(context: Any, builder: Any, bundle: BundleType, row: Any, name: str) -> View:
+    return _view(context, builder, bundle.fields[name], row, _start_of(bundle, name))
+
+
+@functools.cache
+def _start_of(bundle: BundleType, name: str) -> int:
+    return sum(map(_length, list(bundle.fields.values())[: list(bundle.fields).index(name)]))
+
+
+def _word(builder: Any, row: Any, at: int) -> Any:
+    loaded = builder.load(builder.gep(row, [WORD(at)], inbounds=True))
+    # No store changes the row, so the optimiser may keep it in registers.
+    loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return loaded
 
 
 def _read(context: Any, builder: Any, kind: Any, row: Any, at: int) -> Any:
-    def word(offset: int = 0) -> Any:
-        loaded = builder.load(builder.gep(row, [_WORD(at + offset)], inbounds=True))
-        # No store changes the row, so the optimiser may keep it in registers.
-        loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
-        return loaded
-
     if isinstance(context.data_model_manager[kind], RowModel):
-        return builder.gep(row, [_WORD(at)], inbounds=True)
+        return builder.gep(row, [WORD(at)], inbounds=True)
     if isinstance(kind, types.BaseTuple):
         starts = np.cumsum([at, *map(_length, kind)]).tolist()
         items = [_read(context, builder, item, row, start) for item, start in zip(kind, starts, strict=False)]
         return context.make_tuple(builder, kind, items)
     if isinstance(kind, types.Array):
-        return _array(context, builder, kind, [word(offset) for offset in range(_length(kind))])
+        return as_array(context, builder, _view(context, builder, kind, row, at))
+    if kind == types.none:
+        return context.get_dummy_value()
+    word = _word(builder, row, at)
     if isinstance(kind, types.Record):
-        return builder.inttoptr(word(), context.get_value_type(kind))
+        return builder.inttoptr(word, context.get_value_type(kind))
     if isinstance(kind, types.Float):
-        return context.cast(builder, builder.bitcast(word(), ir.DoubleType()), types.float64, kind)
-    return context.get_dummy_value() if kind == types.none else context.cast(builder, word(), types.int64, kind)
+        return context.cast(builder, builder.bitcast(word, ir.DoubleType()), types.float64, kind)
+    return context.cast(builder, word, types.int64, kind)
 
 
-def _array(context: Any, builder: Any, kind: Any, words: list[Any]) -> Any:
-    model, array = context.data_model_manager[kind], context.get_constant_null(kind)
-    shape, strides, count = words[1 : 1 + kind.ndim], words[1 + kind.ndim :], _WORD(1)
-    itemsize = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-    if kind.layout == "C" and kind.ndim:
-        strides[-1] = itemsize
-    for name, values in (("shape", shape), ("strides", strides)):
-        for axis, value in enumerate(values):
-            array = builder.insert_value(array, value, [model.get_field_position(name), axis])
-    for size in shape:
-        count = builder.mul(count, size)
-    data = builder.inttoptr(words[0], context.get_data_type(kind.dtype).as_pointer())
-    for name, value in (("data", data), ("nitems", count), ("itemsize", itemsize)):
-        array = builder.insert_value(array, value, model.get_field_position(name))
-    return array
+def _view(context: Any, builder: Any, kind: Any, row: Any, at: int) -> View:
+    return View(
+        kind,
+        builder.inttoptr(_word(builder, row, at), context.get_data_type(kind.dtype).as_pointer()),
+        lambda axis: _word(builder, row, at + 1 + axis),
+        lambda axis: _word(builder, row, at + 1 + kind.ndim + axis),
+    )

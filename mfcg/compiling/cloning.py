@@ -8,7 +8,7 @@ from typing import Any
 import numba
 
 from mfcg.compiling import extensions, random, references
-from mfcg.compiling.pipelines import DraftCompiler, WholeCompiler
+from mfcg.compiling.pipelines import DraftCompiler, RuleCompiler
 
 
 class Cloner:
@@ -47,7 +47,7 @@ class Cloner:
             boundscheck=references.is_rule(function),
             # A learner's own code allocates nothing, and counting references to its arrays would be most of its time.
             _nrt=not str(function.__module__).startswith("mfcg.learning"),
-            pipeline_class=WholeCompiler if references.is_rule(function) else DraftCompiler,
+            pipeline_class=RuleCompiler if references.is_rule(function) else DraftCompiler,
             no_cpython_wrapper=True,
             no_cfunc_wrapper=True,
         )

@@ -160,11 +160,11 @@ def _listen_to_numba() -> None:
 def _cached_dispatcher(function: Kernel) -> Any:
     import numba
 
-    from mfcg.compiling.pipelines import WholeCompiler
+    from mfcg.compiling.pipelines import KernelCompiler
 
     _listen_to_numba()
     dispatcher = numba.njit(
-        function, error_model="numpy", nogil=True, no_cfunc_wrapper=True, pipeline_class=WholeCompiler
+        function, error_model="numpy", nogil=True, no_cfunc_wrapper=True, pipeline_class=KernelCompiler
     )
     with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process.
         dispatcher.enable_caching()

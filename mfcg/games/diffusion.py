@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mfcg.arrays import Floats, Index
+from mfcg.arrays import Floats, Index, Signed
 from mfcg.compiling.random import Random, standard_normal
 from mfcg.errors import InputError, require_number
 from mfcg.games.diffusion_tables import MOST_TRANSITIONS, NO_EULER_STEP, DiffusionTables
@@ -113,7 +113,7 @@ def _rules(drift: Rule, volatility: Rule, running: Rule, final: Rule, shaped: Ru
         """The mean and deviation of the next position, on an axis where state j is the cell [j, j + 1)."""
         c.last_call[0], c.last_call[1] = x, a
         state, action = c.states[x], c.actions[a]
-        centre = x + 0.5 + drift(state, action, shaped(m), shaped(m_local), c.p) * c.cells_per_drift
+        centre = Signed(x) + 0.5 + drift(state, action, shaped(m), shaped(m_local), c.p) * c.cells_per_drift
         spread = volatility(state, action, shaped(m), shaped(m_local), c.p) * c.cells_per_volatility
         if not (spread >= 0 and abs(centre) + spread < math.inf):
             raise RuleFault(NO_EULER_STEP)
@@ -121,7 +121,7 @@ def _rules(drift: Rule, volatility: Rule, running: Rule, final: Rule, shaped: Ru
 
     def step(x: int, a: int, m: Floats, m_local: Floats, c: Constants, rng: Random) -> int:
         centre, spread = euler_step(x, a, m, m_local, c)
-        return Index(min(max(centre + spread * standard_normal(rng), 0.0), len(c.states) - 1.0))
+        return Index(int(min(max(centre + spread * standard_normal(rng), 0.0), len(c.states) - 1.0)))
 
     def outcomes(x: int, a: int, m: Floats, m_local: Floats, c: Constants, targets: Any, chances: Any, at: int) -> int:
         centre, spread = euler_step(x, a, m, m_local, c)

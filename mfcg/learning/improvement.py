@@ -64,7 +64,7 @@ def add_to_answer(s: Population, policy: Policy, by_mass: bool) -> None:
 
 def _take_observations(policy: Policy, node: int, width: int) -> None:
     """An action that was not tried keeps its last advantage. The explorer reads the table's counts and errors."""
-    row, advantages, greedy = policy.table.rows[node], policy.table.q[node], 0
+    row, advantages, greedy, least = policy.table.rows[node], policy.table.q[node], 0, math.inf
     for slot in range(width):
         seen, cell = policy.observed[node, slot], policy.table.cells[node, slot]
         if seen["weight"] > 0:
@@ -75,5 +75,5 @@ def _take_observations(policy: Policy, node: int, width: int) -> None:
             cell["error"] += 0.1 * (found - advantages[slot] - cell["error"])
             advantages[slot] = found
             seen["sum"] = seen["weight"] = 0.0
-        greedy = slot if advantages[slot] < advantages[greedy] else greedy
+        greedy, least = slot if advantages[slot] < least else greedy, min(least, advantages[slot])
     row["greedy"] = greedy

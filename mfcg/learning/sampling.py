@@ -38,11 +38,11 @@ def forward_pass(explorer: Explorer) -> Kernel:
         if k == 1:
             slot = choose_slot(policy.table, node, stride["epsilon"], stride["strength"], rng)
             return Index(_level(count, _OF_OTHER) * slots) if slot == row["greedy"] else slot
-        logits, word, best = policy.logits[node], next_word(rng), Index(0)
-        for n in range(4):
+        logits, word, best, top = policy.logits[node], next_word(rng), Index(0), -math.inf
+        for _ in range(4):
             # The high word of the product is a slot, and the low one is random enough for the next.
             other, word = wide_product(word, np.uint64(slots))
-            best = other if n == 0 or logits[other] > logits[best] else best
+            best, top = other if logits[other] > top else best, max(top, logits[other])
         return best
 
     def sample_state(

@@ -33,7 +33,7 @@ def remove_levels(
     stages, states, actions = costs.shape
     level = paid = size = 0.0
     for t in range(stages - 1, -1, -1):
-        may, least, mean = allowed[t if t < len(allowed) else -1], np.inf, 0.0
+        may, least, mean = allowed[t if t < len(allowed) else len(allowed) - 1], np.inf, 0.0
         for x in range(states):
             for a in range(actions):
                 if may[x, a] and costs[t, x, a] < least:
@@ -71,7 +71,7 @@ def sweep_back(
     """
     states, actions = policy.shape[1:]
     for t in range(end - 1, first - 1, -1):
-        may = allowed[t if t < len(allowed) else -1]
+        may = allowed[t if t < len(allowed) else len(allowed) - 1]
         for x in range(states):
             for a in range(actions):
                 later, best_later, row = 0.0, 0.0, (t - first) * stride + x * actions + a
