@@ -120,8 +120,10 @@ def _rules(drift: Rule, volatility: Rule, running: Rule, final: Rule, shaped: Ru
         return centre, spread
 
     def step(x: int, a: int, m: Floats, m_local: Floats, c: Constants, rng: Random) -> int:
+        # The draw comes first, since the processor can then make it while it still waits for x.
+        noise = standard_normal(rng)
         centre, spread = euler_step(x, a, m, m_local, c)
-        return Index(int(min(max(centre + spread * standard_normal(rng), 0.0), len(c.states) - 1.0)))
+        return Index(int(min(max(centre + spread * noise, 0.0), len(c.states) - 1.0)))
 
     def outcomes(x: int, a: int, m: Floats, m_local: Floats, c: Constants, targets: Any, chances: Any, at: int) -> int:
         centre, spread = euler_step(x, a, m, m_local, c)

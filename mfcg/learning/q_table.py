@@ -67,7 +67,7 @@ def count_visit(cell: Any, rate: VisitRate) -> float:
     visits = cell["visits"] + 1.0
     cell["visits"] = visits
     if visits < _TABULATED_VISITS:
-        cell["rate"] = rate.table[Index(visits)]
+        cell["rate"] = rate.table[int(visits)]
     else:
         t = 1.0 / (1.0 + visits)
         c1, c2, c3, c4 = rate.series

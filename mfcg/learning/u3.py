@@ -139,7 +139,9 @@ def _algorithm_1(game: Game, explorer: Explorer, pooled: bool) -> Kernel:
             m_local[j] += rho_local * (feature - m_local[j])
 
         seen = s.shaped[n, 0], s.shaped[n, 1]
-        return slot, cost(x, a, *seen, s.constants), step(x, a, *seen, s.constants, rng)
+        # The next step waits for this one's state, and not for its cost.
+        following = step(x, a, *seen, s.constants, rng)
+        return slot, cost(x, a, *seen, s.constants), following
 
     def play_episode(learned: Learned, s: _State, k: int, epsilon: float, strength: float, rng: Random) -> None:
         table = learned.table
