@@ -3,29 +3,26 @@
 import warnings
 from argparse import Namespace
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from mfcg.commands.leaderboard import plan_leaderboard, show_leaderboard
+from mfcg.commands.printer import Plan, Printer
 from mfcg.config.configuration import Configuration
 from mfcg.config.overrides import Point
 from mfcg.config.request import Request
 from mfcg.config.schema import LEADERBOARD
 from mfcg.errors import InputError, MfcgError
 from mfcg.planning.planner import Planner
-from mfcg.plotting.drawing import Drawing, write_csv
 from mfcg.plotting.folder import claim_folder
-from mfcg.plotting.standard import COMPARED, Entry, Role, figures_for, left_to_role
-from mfcg.plotting.sweeps import sweep_drawings
-from mfcg.reporting.tables import solved_table
+from mfcg.plotting.standard import COMPARED, Draw, Entry, Role, figures_for, left_to_role
 from mfcg.runner import console
 from mfcg.tracking.faults import NoRuns
 from mfcg.tracking.result_file import DamagedResult
 from mfcg.tracking.runs import Group, group_runs
 from mfcg.tracking.store import Store
-
-Plan = Sequence[tuple[Entry, Sequence[Configuration]]]
 
 
 def main(request: Request, options: Namespace) -> int:
@@ -33,7 +30,7 @@ def main(request: Request, options: Namespace) -> int:
         wanted = plan_leaderboard(request)
         return show_leaderboard(request, wanted, _logged(request, wanted))
     plan = plan_figures(request)
-    return draw(request, plan, _logged(request, needed(plan)))
+    return draw(request, Printer(plan), _logged(request, needed(plan)))
 
 
 def _logged(request: Request, wanted: Sequence[Configuration]) -> dict[str, Group]:
@@ -81,10 +78,10 @@ def needed(plan: Plan) -> list[Configuration]:
     return list({c.identity: c for _, configurations in plan for c in configurations}.values())
 
 
-def draw(request: Request, plan: Plan, groups: Mapping[str, Group]) -> int:
+def draw(request: Request, printer: Printer, groups: Mapping[str, Group]) -> int:
     drawn, missing, faults = [], defaultdict(list), set()
     folder = cache(lambda: figures_folder(request, list(groups.values())))
-    for entry, configurations in plan:
+    for entry, configurations in printer.plan:
         found = [groups[c.identity] for c in configurations if c.identity in groups]
         if len(found) < len(configurations):
             missing["Not drawn, for lack of runs"].append(entry.title)
@@ -94,7 +91,10 @@ def draw(request: Request, plan: Plan, groups: Mapping[str, Group]) -> int:
                     continue
                 if any(len(groups[c.identity].runs) < len(c.seeds) for c in configurations):
                     missing["Drawn from fewer seeds than asked for"].append(entry.title)
-                drawn.append(_save(folder(), entry.draw(found), found))
+                name, files = printer.printed(entry, found)
+                for file, content in files.items():
+                    (folder() / file).write_bytes(content)
+                drawn.append(name)
             except DamagedResult as error:
                 faults.add(str(error))
                 missing["Not drawn, for a damaged run"].append(entry.title)
@@ -122,13 +122,6 @@ def announce(request: Request, names: Sequence[str]) -> None:
     console.say(f"Drawn in {request.destination.folder / 'figures'}, as PNG, PDF and CSV: {', '.join(names)}.")
 
 
-def _save(folder: Path, drawing: Drawing, groups: Sequence[Group]) -> str:
-    drawing.save(folder)
-    if drawing.name == "headline":
-        write_csv(folder / "headline_table.csv", *solved_table(groups))
-    return drawing.name
-
-
 def _cast(request: Request, base: Point, role: Role) -> Configuration | None:
     """None if this solver cannot take the game."""
     point = {**base, **role}
@@ -145,8 +138,10 @@ def _first_if_no_default(request: Request, swept: Sequence[str]) -> dict[str, st
     return {key: request.sweep[key][0] for key in swept if defaults[key] not in request.sweep[key]}
 
 
-def _along(key: str) -> Callable[[Sequence[Group]], Drawing]:
-    def draw_sweep(groups: Sequence[Group]) -> Drawing:
+def _along(key: str) -> Draw:
+    def draw_sweep(groups: Sequence[Group]) -> Any:
+        from mfcg.plotting.sweeps import sweep_drawings
+
         for drawing in sweep_drawings(groups, [key]):
             return drawing
         raise InputError(f"No run depends on {key}.")

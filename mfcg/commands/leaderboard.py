@@ -9,7 +9,6 @@ from mfcg.config.request import Request
 from mfcg.config.schema import LEADERBOARD
 from mfcg.errors import InputError, Unsuited, require_count, suggestion
 from mfcg.planning.exact import Exact
-from mfcg.reporting.leaderboard import write_leaderboard
 from mfcg.runner import console
 from mfcg.tracking.runs import Group
 
@@ -42,6 +41,9 @@ def compilers_first(wanted: Sequence[Configuration]) -> list[Configuration]:
 
 
 def show_leaderboard(request: Request, wanted: Sequence[Configuration], groups: Mapping[str, Group]) -> int:
+    # Here, so that the runs need not wait for the plotting libraries.
+    from mfcg.reporting.leaderboard import write_leaderboard
+
     found = [groups[c.identity] for c in wanted if c.identity in groups]
     if not any(group.has("exploitability") for group in found):
         console.complain(

@@ -4,6 +4,7 @@ from argparse import Namespace
 
 from mfcg.commands.figures import draw, needed, plan_figures
 from mfcg.commands.leaderboard import compilers_first, plan_leaderboard, show_leaderboard
+from mfcg.commands.printer import Printer
 from mfcg.commands.run import carry_out, conclude
 from mfcg.config.request import Request
 from mfcg.config.schema import LEADERBOARD
@@ -14,6 +15,6 @@ def main(request: Request, options: Namespace) -> int:
         wanted = plan_leaderboard(request)
         swept = carry_out(request, compilers_first(wanted), options.force, summary=False)
         return max(show_leaderboard(request, wanted, swept.groups), conclude(request, swept))
-    plan = plan_figures(request)
-    swept = carry_out(request, needed(plan), options.force)
-    return max(draw(request, plan, swept.groups), conclude(request, swept))
+    printer = Printer(plan_figures(request))
+    swept = carry_out(request, needed(printer.plan), options.force, meanwhile=printer.work_ahead)
+    return max(draw(request, printer, swept.groups), conclude(request, swept))

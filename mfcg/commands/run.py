@@ -1,7 +1,7 @@
 """`mfcg run`"""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from mfcg.config.configuration import Configuration
 from mfcg.config.request import Request
@@ -17,9 +17,16 @@ def main(request: Request, options: Namespace) -> int:
     return conclude(request, carry_out(request, configurations, options.force))
 
 
-def carry_out(request: Request, configurations: Sequence[Configuration], force: bool, *, summary: bool = True) -> Swept:
+def carry_out(
+    request: Request,
+    configurations: Sequence[Configuration],
+    force: bool,
+    *,
+    summary: bool = True,
+    meanwhile: Callable[[Swept], None] | None = None,
+) -> Swept:
     with dispatching(configurations, multirun=request.multirun) as dispatcher:
-        swept = dispatcher.sweep(configurations, force=force)
+        swept = dispatcher.sweep(configurations, force=force, meanwhile=meanwhile)
     if summary:
         summarise(swept)
     return swept

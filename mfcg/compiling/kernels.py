@@ -60,6 +60,22 @@ class MachineCode:
         return self.dispatcher(*passed)
 
 
+@contextlib.contextmanager
+def _collector_at_rest() -> Iterator[None]:
+    """Loading numba and compiling make millions of objects that live on, and walking them takes a tenth as long."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            if not gc.get_freeze_count():
+                # This makes them old without a walk.
+                gc.freeze()
+                gc.unfreeze()
+            gc.enable()
+
+
 def compiled(kernel: Kernel, *example_arguments: Any) -> Kernel:
     """`kernel` as machine code for arguments like these or, with a warning, as it is.
 
@@ -136,22 +152,16 @@ def _listen_to_numba() -> None:
     from numba.core import event
 
     class Announcer(event.Listener):
-        """Compiling makes millions of objects that live on, so the garbage collector rests meanwhile."""
-
-        depth, collecting = 0, False
+        depth = 0
 
         def on_start(self, _: Any) -> None:
             self.depth += 1
             if self.depth == 1:
-                self.collecting = gc.isenabled()
-                gc.disable()
                 _announce(True)
 
         def on_end(self, _: Any) -> None:
             self.depth -= 1
             if self.depth == 0:
-                if self.collecting:
-                    gc.enable()
                 _announce(False)
 
     event.register("numba:compile", Announcer())
@@ -164,13 +174,14 @@ def _cached_dispatcher(function: Kernel) -> Any:
 
     _listen_to_numba()
     dispatcher = numba.njit(
-        function, error_model="numpy", nogil=True, no_cfunc_wrapper=True, pipeline_class=KernelCompiler
+        function, error_model="numpy", nogil=True, no_cfunc_wrapper=True, pipeline_class=KernelCompiler, _nrt=False
     )
     with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process.
         dispatcher.enable_caching()
     return dispatcher
 
 
+@_collector_at_rest()
 def _compile(kernel: Kernel, kinds: Sequence[Any], key: str) -> Any:
     import numba
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 
 from mfcg.plotting.drawing import Drawing, draw_line, legend_above, log_x, log_y, new_figure, series, solver_name
 from mfcg.plotting.labels import layout_of
 from mfcg.plotting.picture import reference_means
+from mfcg.plotting.styles import sns
 from mfcg.plotting.views import draw_solution
 from mfcg.tracking.result_file import result_from
 from mfcg.tracking.runs import Group, label_groups

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -23,6 +22,7 @@ from mfcg.plotting.drawing import (
     solver_name,
     standard_error,
 )
+from mfcg.plotting.styles import sns
 from mfcg.tracking.runs import Group
 
 _CHANGES = {

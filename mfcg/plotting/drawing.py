@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -23,6 +22,7 @@ from PIL import Image
 
 from mfcg.arrays import Floats
 from mfcg.plotting.labels import literal
+from mfcg.plotting.styles import sns
 
 _SOLVERS = {"u3": "Algorithm 1", "u3_pooled": "pooled"}
 _SETTINGS = {
@@ -61,9 +61,14 @@ class Drawing:
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / f"{self.name}.png").write_bytes(self.png(dpi=200))
-        self.figure.savefig(folder / f"{self.name}.pdf", metadata={"CreationDate": None})
-        write_csv(folder / f"{self.name}.csv", self.table.columns, self.table.itertuples(index=False))
+        for name, content in self.files().items():
+            (folder / name).write_bytes(content)
+
+    def files(self) -> dict[str, bytes]:
+        png, pdf = self.png(dpi=200), io.BytesIO()
+        self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        table = as_csv(self.table.columns, self.table.itertuples(index=False))
+        return {f"{self.name}.png": png, f"{self.name}.pdf": pdf.getvalue(), f"{self.name}.csv": table}
 
 
 class Margins(NamedTuple):
@@ -200,9 +205,13 @@ def solver_name(option: str) -> str:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    path.write_bytes(as_csv(header, rows))
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows([_cell(value) for value in row] for row in [header, *rows])
-    path.write_text(text.getvalue(), encoding="utf-8", newline="")
+    return text.getvalue().encode()
 
 
 def _cell(value: Any) -> Any:

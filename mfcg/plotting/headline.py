@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-import seaborn as sns
 
 from mfcg.plotting.colours import ACCENT, EXACT, LEARNED, THEORY
 from mfcg.plotting.drawing import (
@@ -22,6 +21,7 @@ from mfcg.plotting.drawing import (
     solver_name,
 )
 from mfcg.plotting.solutions import CONTROL_AXIS, LAW_AXIS, learned_table, reference_table, truth_of
+from mfcg.plotting.styles import sns
 from mfcg.tracking.runs import Group
 
 _LOOKS: dict[str, tuple[str, dict[str, Any]]] = {

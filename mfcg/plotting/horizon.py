@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import pandas as pd
-import seaborn as sns
 
 from mfcg.catalogue import bank
 from mfcg.plotting.colours import EXACT
 from mfcg.plotting.drawing import Drawing, Margins, draw_line, fixed_figure, legend_above, series
+from mfcg.plotting.styles import sns
 from mfcg.theory.closed_form import closed_form
 from mfcg.theory.finite_horizon import finite_horizon
 from mfcg.tracking.runs import Group

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 
 from mfcg.plotting.drawing import (
     Drawing,
@@ -23,6 +22,7 @@ from mfcg.plotting.drawing import (
 )
 from mfcg.plotting.labels import shortened
 from mfcg.plotting.problems import problems_of
+from mfcg.plotting.styles import sns
 from mfcg.tracking.runs import Group
 
 # A share below this is drawn at it, since a log axis has no zero.

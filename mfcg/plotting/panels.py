@@ -11,11 +11,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from mfcg.arrays import Flags, Floats
+from mfcg.plotting import FEW
 from mfcg.plotting.colours import ACCENT, CROWD, EXACT, LEARNED, THEORY
 from mfcg.plotting.labels import SHARE_AXIS, layout_of, name_axis, point_name, space_title
 from mfcg.result import Result
 
-FEW = 6
 _MOST_STRIPS, _MOST_BARS, _MOST_ACTIONS = 12, 60, 10
 _REFERENCES = {"theory": (THEORY, "--"), "exact": (EXACT, ":")}
 

@@ -1,14 +1,18 @@
-"""The standard figures, and the runs that each needs."""
+"""The standard figures, and the runs that each needs. It loads no plotting library, so those runs can start at once."""
 
+import importlib
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import TYPE_CHECKING
 
-from mfcg.plotting import any_game, convergence, headline, horizon, solutions
-from mfcg.plotting.drawing import Drawing
-from mfcg.plotting.panels import FEW
+from mfcg.plotting import FEW
 from mfcg.tracking.runs import Group
+
+if TYPE_CHECKING:
+    from mfcg.plotting.drawing import Drawing
+
+Draw = Callable[[Sequence[Group]], "Drawing"]
 
 Role = Mapping[str, str]
 """The options by which a run differs from the user's own configuration."""
@@ -27,7 +31,7 @@ SOLVERS = [{"solver": solver} for solver in ("exact", "u3", "u3_pooled", "priced
 @dataclass(frozen=True, eq=False)
 class Entry:
     title: str
-    draw: Callable[[Sequence[Group]], Drawing]
+    draw: Draw
     roles: Sequence[Role] = ({},)
     needs: str = "episodes"
     """the metric or array without which there is nothing to show"""
@@ -47,24 +51,28 @@ class Entry:
         )
 
 
-HEADLINE = Entry("the headline figure", headline.headline, SOLVERS, fewest=2)
-SOLUTION = Entry("the solution", any_game.solution, of_the_paper=False)
+def _drawn_by(module: str, function: str, **options: str) -> Draw:
+    return lambda groups: getattr(importlib.import_module(f"mfcg.plotting.{module}"), function)(groups, **options)
+
+
+HEADLINE = Entry("the headline figure", _drawn_by("headline", "headline"), SOLVERS, fewest=2)
+SOLUTION = Entry("the solution", _drawn_by("any_game", "solution"), of_the_paper=False)
 EXPLOITABILITY = Entry(
     "the figure of exploitability",
-    any_game.exploitability,
+    _drawn_by("any_game", "exploitability"),
     needs="curve_exploitability",
     of_the_paper=None,
     of_a_planner=True,
 )
 FIGURES = [
     HEADLINE,
-    Entry("figure 1", solutions.control_and_law),
-    Entry("figure 2", solutions.two_timescales, REGIMES, of_a_planner=False, fewest=3),
-    Entry("figure 3", convergence.changes, of_the_paper=None),
-    Entry("figure 4", convergence.errors, needs="mse_control"),
-    Entry("figure 5", convergence.heuristics_changes, HEURISTICS, fewest=2),
-    Entry("figure 6", convergence.heuristics_errors, HEURISTICS, needs="mse_control", fewest=2),
-    Entry("the finite-horizon figure", horizon.approach, needs="theory_mean"),
+    Entry("figure 1", _drawn_by("solutions", "control_and_law")),
+    Entry("figure 2", _drawn_by("solutions", "two_timescales"), REGIMES, of_a_planner=False, fewest=3),
+    Entry("figure 3", _drawn_by("convergence", "changes"), of_the_paper=None),
+    Entry("figure 4", _drawn_by("convergence", "errors"), needs="mse_control"),
+    Entry("figure 5", _drawn_by("convergence", "heuristics_changes"), HEURISTICS, fewest=2),
+    Entry("figure 6", _drawn_by("convergence", "heuristics_errors"), HEURISTICS, needs="mse_control", fewest=2),
+    Entry("the finite-horizon figure", _drawn_by("horizon", "approach"), needs="theory_mean"),
     SOLUTION,
     EXPLOITABILITY,
 ]
@@ -87,8 +95,8 @@ def figures_for(own: str, asked: Sequence[str], planners: Collection[str], state
     return [*(changed.get(entry, entry) for entry in FIGURES), *others]
 
 
-def _named_solution(solver: str) -> Callable[[Sequence[Group]], Drawing]:
-    return partial(any_game.solution, name="solution_" + re.sub(r"[^\w.]", "_", solver))
+def _named_solution(solver: str) -> Draw:
+    return _drawn_by("any_game", "solution", name="solution_" + re.sub(r"[^\w.]", "_", solver))
 
 
 def left_to_role(key: str, role: Role) -> bool:

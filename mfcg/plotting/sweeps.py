@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 
 from mfcg.plotting.drawing import (
     Band,
@@ -22,6 +21,7 @@ from mfcg.plotting.drawing import (
 )
 from mfcg.plotting.labels import literal
 from mfcg.plotting.problems import model_code
+from mfcg.plotting.styles import sns
 from mfcg.tracking.runs import Group, label_groups
 
 _PANELS = {"mean_global": "global mean", "mse_control": "MSE of the control", "exploitability": "exploitability"}

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.ticker import MaxNLocator
 
 from mfcg.plotting.colours import EXACT, LEARNED, THEORY
 from mfcg.plotting.drawing import Drawing, draw_line, legend_above, log_y, new_figure, series
 from mfcg.plotting.labels import literal
 from mfcg.plotting.picture import draw_paths
+from mfcg.plotting.styles import sns
 from mfcg.tracking.runs import Group, label_groups
 
 _SIZES = ("system.banks", "system.branches")

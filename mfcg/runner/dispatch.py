@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -55,8 +55,12 @@ class Dispatcher:
         force: bool = False,
         quiet: bool = False,
         experiment: str | None = None,
+        meanwhile: Callable[[Swept], None] | None = None,
     ) -> Swept:
-        """`experiment` takes the place of each job's tracking.experiment."""
+        """`experiment` takes the place of each job's tracking.experiment.
+
+        `meanwhile` gets what came of each configuration, while the others go on.
+        """
         batches: dict[tuple[Destination, Launcher], list[Configuration]] = defaultdict(list)
         for each in configurations:
             place = replace(each.job.destination, experiment=experiment) if experiment else each.job.destination
@@ -69,7 +73,10 @@ class Dispatcher:
             watched = {each: found for each in batch if (found := self._listeners.get(_node("callbacks", each.job)))}
             for each, listeners in watched.items():
                 listeners.job_starts(each.job)
-            when_done = {each: partial(_job_ends, listeners, each.job) for each, listeners in watched.items()}
+            when_done = {
+                each: partial(_job_ends, watched.get(each), meanwhile, each.job)
+                for each in (batch if meanwhile else watched)
+            }
             parts.append(sweep(self._stores[place], launcher, batch, force=force, quiet=quiet, when_done=when_done))
         return Swept(
             {identity: group for part in parts for identity, group in part.groups.items()},
@@ -93,8 +100,11 @@ def _first_with_each(name: str, jobs: Sequence[Job]) -> dict[str, Job]:
     return found
 
 
-def _job_ends(listeners: Listeners, job: Job, swept: Swept) -> None:
-    listeners.job_ends(job, _returned(swept))
+def _job_ends(listeners: Listeners | None, then: Callable[[Swept], None] | None, job: Job, swept: Swept) -> None:
+    if listeners:
+        listeners.job_ends(job, _returned(swept))
+    if then:
+        then(swept)
 
 
 def _returned(swept: Swept) -> Returned:

@@ -106,7 +106,15 @@ def _plan(
             deleted += not finished and any(run.status == "FINISHED" for run in earlier[identity])
     if deleted:
         console.warn_once(f"{deleted} of these runs were deleted in MLflow, and are computed again.")
-    return tasks
+    return _compilers_first(tasks)
+
+
+def _compilers_first(tasks: Sequence[Task]) -> list[Task]:
+    """One task of each kind leads. Were two of a kind to start side by side, one would wait for the other's code."""
+    leading: dict[tuple[str, ...], Task] = {}
+    for task in tasks:
+        leading.setdefault(tuple(task.configuration.tags[group] for group in ("model", "solver", "explorer")), task)
+    return list(dict.fromkeys([*leading.values(), *tasks]))
 
 
 def _say_why_again(store: Store, tasks: Sequence[Task]) -> None:
