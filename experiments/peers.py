@@ -12,6 +12,7 @@ import statistics
 import tempfile
 import time
 import warnings
+from functools import partial
 
 # Before numba and JAX load: nothing is cached, so that compiling is measured too, and all threads share a core.
 _CACHE = tempfile.TemporaryDirectory()
@@ -32,7 +33,7 @@ OPEN_SPIEL = {
     "four_rooms": ["mfg_crowd_modelling_2d", "crowd_modelling_2d_four_rooms"],
 }
 BENCH_MFG = {name: [] for name in peers_stationary.MODELS} | {"mf_garnet": ["environment.num_states=30"]}
-STEP, ITERATIONS = 0.01, 100
+STEP, ITERATIONS, TURNS_FOR = 0.01, 100, 4.0
 
 
 def seconds(job, *arguments, **keywords):
@@ -41,23 +42,30 @@ def seconds(job, *arguments, **keywords):
     return time.process_time() - started, found
 
 
-def least_seconds(job, *arguments, **keywords):
-    """Of up to five runs, as many as fit in half a second."""
-    runs = [seconds(job, *arguments, **keywords)]
-    while len(runs) < 5 and sum(spent for spent, _ in runs) < 0.5:
-        runs.append(seconds(job, *arguments, **keywords))
-    return min(runs, key=lambda run: run[0])
+def least_seconds(*jobs):
+    """Of each job. They take turns for some seconds, since the speed of a shared machine drifts."""
+    rounds = []
+    while sum(map(sum, rounds)) < TURNS_FOR or (len(rounds) < 3 and sum(map(sum, rounds)) < 3 * TURNS_FOR):
+        rounds.append([seconds(job)[0] for job in jobs])
+    return [min(column) for column in zip(*rounds, strict=True)]
 
 
-def ours(make, iterations=ITERATIONS):
-    """The seconds of a first solve, which compiles, and of a warm iteration with its share of the solve's start."""
+def an_iteration(*sides):
+    """The seconds of one, for each side: a solve of `count` iterations more, less one without them."""
+    spent = least_seconds(*(partial(solve, more) for solve, count in sides for more in (0, count)))
+    return [(spent[2 * n + 1] - spent[2 * n]) / count for n, (_, count) in enumerate(sides)]
+
+
+def ours(make):
+    """The seconds of a first solve, which compiles, and a function that solves with so many iterations after one."""
     first, game = seconds(make)
     first += seconds(mfcg.MirrorDescent("mfg", 1).solve, game)[0]
-    spent, result = least_seconds(mfcg.MirrorDescent("mfg", iterations, 1e-300, STEP).solve, game)
-    if result.episodes == 1:
-        # The uniform policy is an equilibrium, at which `solve` stops. The iterations are then taken without it.
-        return first, least_seconds(iterate, game, iterations)[0] / iterations
-    return first, spent / result.episodes
+
+    def solve(more):
+        return mfcg.MirrorDescent("mfg", 1 + more, 1e-300, STEP).solve(game)
+
+    # Where the uniform policy is an equilibrium, `solve` stops at once. The iterations are then taken without it.
+    return first, solve if solve(1).episodes > 1 else lambda more: iterate(game, 1 + more)
 
 
 def iterate(game, count):
@@ -82,8 +90,9 @@ def times(ratio):
     return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
 
 
-def iteration_row(name, peer, theirs, make):
-    first, each = ours(make)
+def iteration_row(name, peer, their_solve, their_count, make):
+    first, solve = ours(make)
+    theirs, each = an_iteration((their_solve, their_count), (solve, ITERATIONS))
     row(f"`{name}`", peer, ms(theirs), ms(each), times(theirs / each), f"{first:.1f}")
 
 
@@ -91,12 +100,12 @@ def mfglib_iterations():
     from mfglib.alg import OnlineMirrorDescent
     from mfglib.env import Environment
 
+    def solve(env, count):
+        OnlineMirrorDescent(STEP).solve(env, max_iter=count, atol=None, rtol=None)
+
     for name, theirs in MFGLIB.items():
-        solver, env = OnlineMirrorDescent(STEP), getattr(Environment, theirs)()
-        count = 2 if name in ("sis", "evacuation") else 30
-        # Their solve scores the uniform policy too, which is taken off.
-        start, whole = (least_seconds(solver.solve, env, max_iter=n, atol=None, rtol=None)[0] for n in (0, count))
-        iteration_row(name, "MFGLib", (whole - start) / count, getattr(mfcg.catalogue, name))
+        env, count = getattr(Environment, theirs)(), 3 if name in ("sis", "evacuation") else 30
+        iteration_row(name, "MFGLib", partial(solve, env), count, getattr(mfcg.catalogue, name))
 
 
 def open_spiel_iterations():
@@ -104,14 +113,15 @@ def open_spiel_iterations():
     from open_spiel.python.mfg.algorithms.nash_conv import NashConv
     from open_spiel.python.mfg.games import factory
 
-    def iteration(game, solver):
-        solver.iteration()
-        return NashConv(game, solver.get_policy()).nash_conv()
+    def solve(game, solver, count):
+        for _ in range(count):
+            solver.iteration()
+            NashConv(game, solver.get_policy()).nash_conv()
 
     for name, theirs in OPEN_SPIEL.items():
         game = factory.create_game_with_setting(*theirs) if name != "crowd_ring" else factory.pyspiel.load_game(*theirs)
-        spent = least_seconds(iteration, game, MirrorDescent(game, lr=STEP))[0]
-        iteration_row(name, "OpenSpiel", spent, getattr(mfcg.catalogue, name))
+        solver = MirrorDescent(game, lr=STEP)
+        iteration_row(name, "OpenSpiel", partial(solve, game, solver), 1, getattr(mfcg.catalogue, name))
 
 
 def bench_mfg_iterations():
@@ -119,17 +129,19 @@ def bench_mfg_iterations():
     from benchmfg.learner.jax.omd_jax import OMD_jax
     from benchmfg.utility.create_solver import get_env_spec
 
+    def solve(solver, more):
+        solver.num_iterations = 1 + more
+        with contextlib.redirect_stderr(io.StringIO()):
+            solver.eval()
+
     for name, overrides in BENCH_MFG.items():
         config = load_config([f"environment={name}", *overrides])
         env, policy = make_environment(config)
         solver = OMD_jax(
             get_env_spec(env, config.environment.name), 0 * policy + 1 / policy.shape[1], STEP, 1, False, 1
         )
-        with contextlib.redirect_stderr(io.StringIO()):
-            solver.eval()
-            solver.num_iterations = 30
-            spent = least_seconds(solver.eval)[0] / 30
-        iteration_row(name, "Bench-MFG", spent, peers_stationary.model_of(name, env))
+        solve(solver, 0)
+        iteration_row(name, "Bench-MFG", partial(solve, solver), ITERATIONS, peers_stationary.model_of(name, env))
 
 
 def iterations():
@@ -140,12 +152,12 @@ def iterations():
 
 
 def time_to_share(solver, env, limit):
-    """MFGLib's seconds to the share, or None if it takes more than `limit`."""
+    """MFGLib's seconds to the share, or None if it takes more than `limit`. Like `exact`, it scores its start."""
     import torch
     from mfglib.scoring import exploitability_score
 
-    uniform = torch.ones(env.T + 1, *env.S, *env.A) / env.n_actions
-    goal, started = SHARE * exploitability_score(env, uniform), time.process_time()
+    uniform, started = torch.ones(env.T + 1, *env.S, *env.A) / env.n_actions, time.process_time()
+    goal = SHARE * exploitability_score(env, uniform)
     # Some of their solvers raise on actions with two coordinates, or when their own solver fails.
     with contextlib.suppress(RuntimeError, ValueError, TypeError):
         state = solver.init_state(env, uniform)
@@ -167,13 +179,18 @@ def convergence(patience):
     for name, theirs in MFGLIB.items():
         game, env = getattr(mfcg.catalogue, name)(), getattr(Environment, theirs)()
         exact = mfcg.Exact("mfg", tolerance=SHARE)
-        exact.solve(game)
-        spent, result = least_seconds(exact.solve, game)
+        # Any compiled solve loads the passes that all games share.
+        mfcg.MirrorDescent("mfg", 1).solve(game)
+        result = exact.solve(game)
+        (spent,) = least_seconds(partial(exact.solve, game))
         assert mfcg.exploitability(game, result) <= SHARE * mfcg.exploitability(game, game.uniform_policy(), "mfg")
         best, limit = None, min(100 * spent, patience)
         for solver in solvers:
             if (found := time_to_share(solver, env, limit)) is not None:
                 best, limit = solver, found
+        if best:
+            # The winner is timed as `exact` is: at its least, by turns.
+            spent, limit = least_seconds(partial(exact.solve, game), partial(time_to_share, best, env, patience))
         ratios.append(limit / spent)
         over = "" if best else "over "
         row(f"`{name}`", str(best or "none reached it"), over + ms(limit), ms(spent), over + times(ratios[-1]))
@@ -182,22 +199,19 @@ def convergence(patience):
 
 def scaling():
     def ring(size, periods):
-        return ours(
-            lambda: mfcg.catalogue.crowd_ring(mfcg.Grid(dt=1, horizon=periods, stationary=False), size=size), 20
-        )
+        return ours(partial(mfcg.catalogue.crowd_ring, mfcg.Grid(dt=1, horizon=periods, stationary=False), size=size))
 
+    sizes = (300, 30), (3_000, 30), (300, 300)
+    spent = an_iteration(*((ring(*each)[1], 20) for each in sizes))
     heading("`crowd_ring`", "an iteration, ms", "ratio")
-    base = ring(300, 30)[1]
-    row("300 states, 30 periods", ms(base), "")
-    for size, periods in ((3_000, 30), (300, 300)):
-        each = ring(size, periods)[1]
-        row(f"{size:,} states, {periods} periods", ms(each), f"{each / base:.1f}")
+    for (size, periods), each in zip(sizes, spent, strict=True):
+        row(f"{size:,} states, {periods} periods", ms(each), f"{each / spent[0]:.1f}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("iterations", "convergence", "scaling"))
-    parser.add_argument("--patience", type=float, default=8.0, help="the most seconds for each of MFGLib's solvers")
+    parser.add_argument("--patience", type=float, default=20.0, help="the most seconds for each of MFGLib's solvers")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
     tables = {"iterations": iterations, "convergence": lambda: convergence(given.patience), "scaling": scaling}

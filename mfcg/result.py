@@ -1,6 +1,7 @@
 """What every solver returns. At a finite horizon, time is the first axis of a policy, a Q table, a control or a law."""
 
 import json
+import math
 import os
 import uuid
 from collections.abc import Mapping, Sequence
@@ -169,8 +170,7 @@ def recorded_episodes(episodes: int) -> Integers:
 
 
 def keeps_controls(game: Game) -> bool:
-    size = np.prod(game.policy_shape[:-1])
-    return game.layout.actions.ordered and bool(size <= _LARGEST_KEPT_CONTROL)
+    return game.layout.actions.ordered and math.prod(game.policy_shape[:-1]) <= _LARGEST_KEPT_CONTROL
 
 
 def curve_row(game: Game, changes: Sequence[float], mu: Floats, mu_local: Floats, control: Floats | None) -> Floats:

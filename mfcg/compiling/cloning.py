@@ -6,6 +6,7 @@ from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 
 from mfcg.compiling import extensions, random, references
 from mfcg.compiling.pipelines import DraftCompiler, RuleCompiler
@@ -20,6 +21,8 @@ class Cloner:
     def clone(self, value: Any, names: Sequence[str] = ()) -> Any:
         if value is random.wide_product:
             return extensions.wide_product
+        if value is references.signed:
+            return np.int64
         if value is references.alike_pairs:
             return value
         function = references.plain_function(value)
@@ -45,8 +48,8 @@ class Cloner:
             forceinline=inline and not inspect.isgeneratorfunction(function),
             # mfcg's own indices are tested, and it is a rule's that may be anything.
             boundscheck=references.is_rule(function),
-            # A learner's own code allocates nothing, and counting references to its arrays would be most of its time.
-            _nrt=not str(function.__module__).startswith("mfcg.learning"),
+            # These loops allocate nothing, and counting references to their arrays would be most of their time.
+            _nrt=not str(function.__module__).startswith(("mfcg.learning", "mfcg.games.tabulating")),
             pipeline_class=RuleCompiler if references.is_rule(function) else DraftCompiler,
             no_cpython_wrapper=True,
             no_cfunc_wrapper=True,

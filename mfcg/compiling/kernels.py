@@ -26,6 +26,7 @@ Listener = Callable[[bool], None]
 _INTERPRETED_STEPS = 10_000
 
 _dispatchers: dict[str, Any] = {}
+_shared: dict[Kernel, Kernel] = {}
 _refusals: dict[str, str] = {}
 _said: set[str] = set()
 _listeners: list[Listener] = []
@@ -119,12 +120,18 @@ def interpreted(kernel: Kernel) -> Kernel:
     return np.errstate(all="ignore")(kernel)
 
 
-@functools.cache
 def shared(kernel: Kernel) -> Kernel:
     """For a kernel that reaches no user's code: compiled for each kind of arguments, at the price of a plain call."""
-    import numba
+    if kernel not in _shared:
+        import numba
 
-    return interpreted(kernel) if numba.config.DISABLE_JIT else _cached_dispatcher(kernel)
+        _shared[kernel] = interpreted(kernel) if numba.config.DISABLE_JIT else _cached_dispatcher(kernel)
+    return _shared[kernel]
+
+
+def is_loaded(kernel: Kernel) -> bool:
+    """Whether this process has already waited for `shared(kernel)`."""
+    return kernel in _shared
 
 
 def warn_afresh() -> None:

@@ -62,6 +62,10 @@ class LeanLower(Lower):
             name, value = statement.target.name, statement.value
             if name in self._once and (view := self._ownerless_view(value, self.typeof(name))):
                 self._held[name] = view
+            elif name in self._once and isinstance(value, ir.Arg):
+                # The caller keeps it alive.
+                given = self.fnargs[value.index], self.typeof(f"arg.{value.name}")
+                self._held[name] = self.context.cast(self.builder, *given, self.typeof(name))
             else:
                 self.storevar(self.lower_assign(self.typeof(name), statement), name)
         elif not (isinstance(statement, ir.SetItem | ir.StaticSetItem) and self._set_entry(statement)):

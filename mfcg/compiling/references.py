@@ -26,6 +26,11 @@ def alike_pairs(pairs: Any) -> Any:
     return pairs
 
 
+def signed(index: Any) -> int:
+    """Python's own integer, whose comparisons add up as they do in machine code. Compiled, it is `np.int64`."""
+    return int(index)
+
+
 def is_rule(function: FunctionType) -> bool:
     """Whether it is part of a model or an explorer, as opposed to the machinery that calls them."""
     return package_of(function) != "mfcg" or function.__module__.startswith("mfcg.catalogue")

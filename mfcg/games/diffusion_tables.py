@@ -28,6 +28,10 @@ class DiffusionTables(RuleTables):
         self._carries = False
         self._refusing: set[Rule] = set()
 
+    @property
+    def is_compiled(self) -> bool:
+        return False
+
     def costs(self, stages: Integers, m: Floats, m_local: Floats, pairs: Integers) -> Floats:
         model, out = self.game.model, np.zeros((len(stages), len(pairs)))
         ended = (stages == self._horizon)[:, None]

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from mfcg.arrays import Flags, Floats, Integers
-from mfcg.compiling.kernels import interpreted
 from mfcg.compiling.random import Random, seed_words
 from mfcg.errors import InputError
 from mfcg.games.game import Constants, Game, RuleFault
@@ -59,6 +58,11 @@ class Tables(ABC):
     @property
     def carries_quickly(self) -> bool:
         """Whether `carry` takes all its stages in one call of machine code."""
+        return False
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether the job waits for the compiler in any case."""
         return False
 
     @abstractmethod
@@ -151,6 +155,10 @@ class RuleTables(Tables):
     def carries_quickly(self) -> bool:
         return self._carries and not self.engine.interpreting
 
+    @property
+    def is_compiled(self) -> bool:
+        return not self.engine.interpreting
+
     def carry(self, stages: Integers, policies: Floats, laws: Floats, m: Floats, m_local: Floats) -> Moves:
         if not self._carries:
             return super().carry(stages, policies, laws, m, m_local)
@@ -216,12 +224,12 @@ class RuleTables(Tables):
             raise game.fault(c, error) from error
 
     def _run(self, loop: Loop, calls: int, stages: Integers, m: Floats, m_local: Floats, *rest: Any) -> Any:
+        """`rest` begins with the pairs."""
         if self.engine.interprets(calls):
-            laws = m.view(PlainArray), m_local.view(PlainArray)
+            setting = stages.tolist(), m.view(PlainArray), m_local.view(PlainArray), rest[0].tolist()
             try:
-                return interpreted(loop(self._rules))(
-                    self._plain_constants, self._allowed, stages.tolist(), *laws, *rest
-                )
+                with np.errstate(all="ignore"):
+                    return loop(self._rules)(self._plain_constants, self._allowed, *setting, *rest[1:])
             except (RuleFault, IndexError) as error:
                 raise self._named(error, stages, m, m_local) from error
             except Exception:  # Python raises at log(0), where machine code has an infinity that a rule may cope with.

@@ -15,7 +15,7 @@ import numpy as np
 
 from mfcg.arrays import Floats
 from mfcg.compiling.fingerprint import code_fingerprint
-from mfcg.compiling.kernels import Kernel, compiled, interpreted, is_machine_code, shared
+from mfcg.compiling.kernels import Kernel, compiled, interpreted, is_loaded, is_machine_code, shared
 from mfcg.games.game import Constants, Game, Rules
 
 # Room for sums of rounded decimals, and for nothing that would move a result.
@@ -82,8 +82,8 @@ class Engine:
         return code_fingerprint(*self._model.given_rules().values())
 
     def helper(self, kernel: Kernel) -> Kernel:
-        """For a loop that calls no rule."""
-        return interpreted(kernel) if self.interpreting else shared(kernel)
+        """For a loop that calls no rule, and takes no power. It gives the same numbers, compiled or not."""
+        return shared(kernel) if self._calls_left <= 0 or is_loaded(kernel) else interpreted(kernel)
 
 
 def cost_loop(rules: Rules) -> Kernel:

@@ -16,6 +16,8 @@ class PlainArray(np.ndarray):
     """Its entries are Python's numbers."""
 
     def __getitem__(self, index: Any) -> Any:
+        if type(index) is int and self.ndim == 1:
+            return self.item(index)
         found = super().__getitem__(index)
         return found.item() if isinstance(found, np.generic) else found
 

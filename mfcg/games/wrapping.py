@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from mfcg.arrays import Floats
+from mfcg.compiling.references import signed
 from mfcg.games.features import JOINT_LAW, WHOLE_LAW
 from mfcg.games.game import Rule
 
@@ -41,25 +40,20 @@ def _flat_law(m: Floats) -> Floats:
 def decoder(shape: int | tuple[int, ...]) -> Rule:
     """From a flat number to what the rules get: a number, or a tuple."""
     if not isinstance(shape, tuple):
-        return _signed
+        return signed
     if len(shape) == 1:
         return _last_coordinate
     rest, stride = decoder(shape[1:]), math.prod(shape[1:])
 
     def decode(index: int) -> tuple[Any, ...]:
-        head = _signed(index) // stride
-        return (head,) + rest(_signed(index) - head * stride)  # noqa: RUF005
+        head = signed(index) // stride
+        return (head,) + rest(signed(index) - head * stride)  # noqa: RUF005
 
     return decode
 
 
-def _signed(index: int) -> int:
-    """In the interpreter it is Python's own, whose comparisons add up as they do in machine code."""
-    return np.int64(index).item()
-
-
 def _last_coordinate(index: int) -> tuple[int]:
-    return (_signed(index),)
+    return (signed(index),)
 
 
 def encoder(shape: int | tuple[int, ...]) -> Rule:

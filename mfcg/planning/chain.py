@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 
 from mfcg.arrays import Flags, Floats
+from mfcg.compiling.kernels import shared
 from mfcg.games.moves import Moves
 from mfcg.games.tables import Tables
+from mfcg.planning import small_chains
 from mfcg.planning.evaluation import Evaluation, Evaluator, require_shape
 from mfcg.planning.flow import FlowEvaluator
 from mfcg.planning.matrices import Resolvent, chain_matrix
 from mfcg.planning.response import Response
-from mfcg.planning.settling import ONLY_STAGE, Motion, Settler, moved_law
+from mfcg.planning.settling import ONLY_STAGE, Motion, Settler, SmallSettler, moved_law
 from mfcg.planning.simplex import softmin
 
 _ROUNDING = 16 * np.finfo(float).eps
 # Policy iteration is Newton's method, and takes tens of rounds. On a long corridor it may take one for each state.
 _SPARE_ROUNDS = 100
-_MOST_UNROLLED = 400
+_MOST_UNROLLED, _FEW_STATES = 400, 32
 
 
 class ChainEvaluator(Evaluator):
@@ -60,7 +62,12 @@ class ChainEvaluator(Evaluator):
         return moved.backup(known.value + known.resolvent.solve(missed))
 
     def settler(self, policy: Floats) -> Settler:
-        return Settler(self.tables, self._to_both_laws, self.fixed_moves, policy)
+        return (SmallSettler if self.is_small else Settler)(self.tables, self._to_both_laws, self.fixed_moves, policy)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether `small_chains` serves it."""
+        return self.game.shape[0] <= _FEW_STATES and self.tables.is_compiled and not self.tables.roughness
 
 
 class Chain(Evaluation):
@@ -148,6 +155,8 @@ class Chain(Evaluation):
     @cached_property
     def relative_best_q(self) -> Floats:
         """Policy iteration. An action changes only for a gain beyond rounding, so ties do not keep it going."""
+        if self._evaluator.is_small:
+            return self._small_best_q()
         allowed, states = self.game.allowed[0], np.arange(len(self.law))
         actions = np.where(allowed, self.relative_q, np.inf).argmin(axis=1)
         for _ in range(len(states) + _SPARE_ROUNDS):
@@ -160,6 +169,21 @@ class Chain(Evaluation):
             if not gains.any():
                 break
             actions = np.where(gains, best, actions)
+        return q
+
+    def _small_best_q(self) -> Floats:
+        game, moves, states, q = self.game, self._moves, len(self.law), self.relative_q.copy()
+        problem = (
+            moves.starts,
+            moves.targets,
+            moves.chances,
+            self.priced_costs,
+            game.allowed[0],
+            self.law,
+            game.discount,
+        )
+        room = np.empty(states, np.int64), np.empty((states, states + 1))
+        shared(small_chains.iterate_policies)(*problem, _ROUNDING, states + _SPARE_ROUNDS, *room, q)
         return q
 
     def soft_response(self, temperature: float) -> Floats:

@@ -40,7 +40,8 @@ class FlowEvaluator(Evaluator):
         self.discounts = game.discount ** self.stages[:-1]
         self.duration = float(self.discounts.sum())
         self.last_choice = game.uniform_choice(self.periods)[None]
-        self.constant_moves = not (game.dynamics_read.law or game.dynamics_read.time or len(game.allowed) > 1)
+        self.moves_read_law = game.dynamics_read.law
+        self.constant_moves = not (self.moves_read_law or game.dynamics_read.time or len(game.allowed) > 1)
         self.stride = 0 if self.constant_moves else pairs
         self.block = self.periods if self.constant_moves else max(1, _BLOCK_TRANSITIONS // (pairs * game.shape[0]))
         self.blocks = [slice(t, min(t + self.block, self.periods)) for t in range(0, self.periods, self.block)]
@@ -78,7 +79,7 @@ class Flow(Evaluation):
         self.game, self._evaluator = evaluator.game, evaluator
         self.policy = require_shape(policy, (evaluator.periods, *self.game.shape))
         self.duration = evaluator.duration
-        self._timetable = _Timetable() if self.game.dynamics_read.law else evaluator.timetable
+        self._timetable = _Timetable() if evaluator.moves_read_law else evaluator.timetable
         self._helper = evaluator.tables.engine.helper
         self._carry_law(start)
 
@@ -158,7 +159,7 @@ class Flow(Evaluation):
         self._seen = m if evaluator.held is None else evaluator.held
         for block in evaluator.blocks:
             laws = law[block.start : block.stop + 1]
-            if self.game.dynamics_read.law:
+            if evaluator.moves_read_law:
                 features = np.empty_like(m[block])
                 seen = features if evaluator.held is None else evaluator.held[block]
                 moves = evaluator.tables.carry(evaluator.stages[block], policy[block], laws, seen, features)

@@ -1,5 +1,6 @@
 """The curves of a planner's iterations."""
 
+import functools
 import time
 from typing import Any, NamedTuple
 
@@ -30,7 +31,7 @@ class Log:
     def __init__(self, first: Evaluation, limit: int, line: Line) -> None:
         self.count = 0
         self._game, self._line = first.game, line
-        self._recorded = set(range(limit + 1) if limit <= _ALL_RECORDED else recorded_episodes(limit).tolist())
+        self._recorded = _recorded(limit)
         self._before = self._now = _needed(first)
         self._scores: list[tuple[int, float, float]] = []
         self._waiting: list[tuple[_Waiting, _Waiting]] = []
@@ -82,6 +83,11 @@ class Log:
         mean = now.law.reshape(count, -1, len(game.states))[:, -1] @ game.states
         controls = [(now.policy @ game.actions).reshape(count, -1)] if keeps_controls(game) else []
         self._rows.append(np.column_stack([changed, moved, moved, mean, mean, *controls]))
+
+
+@functools.lru_cache(maxsize=8)
+def _recorded(limit: int) -> frozenset[int]:
+    return frozenset(range(limit + 1) if limit <= _ALL_RECORDED else recorded_episodes(limit).tolist())
 
 
 def _stacked(items: tuple[Any, ...]) -> Floats:

@@ -1,5 +1,6 @@
 """Square matrices over the states: dense while they are small or full, and otherwise sparse."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -49,8 +50,7 @@ class Resolvent:
         self._size = matrix.shape[0]
         self._dense = isinstance(matrix, np.ndarray)
         if self._dense:
-            from scipy.linalg import lapack
-
+            lapack = _lapack()
             whole = -scale * (matrix if left is None else matrix + _as_array(left @ right))
             whole.flat[:: self._size + 1] += shift
             self._factors = lapack.dgetrf(whole)[:2]
@@ -77,7 +77,14 @@ class Resolvent:
         if not self._dense:
             return False
         factors, pivots = self._factors
-        return bool(((factors.diagonal() < 0).sum() + (pivots != np.arange(self._size)).sum()) % 2)
+        return bool(np.count_nonzero((factors.diagonal() < 0) ^ (pivots != np.arange(self._size))) % 2)
+
+
+@functools.cache
+def _lapack() -> Any:
+    from scipy.linalg import lapack
+
+    return lapack
 
 
 def _as_array(matrix: Any) -> Floats:

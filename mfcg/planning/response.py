@@ -179,8 +179,6 @@ class Response:
 
     def blend(self, policy: Floats) -> Any:
         """(X, K), dense or sparse: a state's mean price is its row times the slopes, up to a constant."""
-        from scipy.sparse import csr_array
-
         reading, (states, actions) = self._reading, policy.shape
         if reading.table is not None:
             shares = reading.span(0)[1]
@@ -189,6 +187,8 @@ class Response:
         rows = np.arange(reading.size) // (reading.size // states)
         if reading.size <= _FEW_SITES:
             return (rows == np.arange(states)[:, None]) * weights
+        from scipy.sparse import csr_array
+
         return csr_array((weights, (rows, np.arange(reading.size))), shape=(states, reading.size))
 
     @contextlib.contextmanager

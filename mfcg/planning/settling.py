@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfcg.arrays import Floats
+from mfcg.compiling.kernels import shared
 from mfcg.errors import MfcgError
 from mfcg.games.moves import Moves
 from mfcg.games.tables import Tables
+from mfcg.planning import small_chains
 from mfcg.planning.matrices import Resolvent, all_lead_to, chain_matrix, generator
 from mfcg.planning.response import Response
 
@@ -56,8 +58,11 @@ class Settler:
         rates = self._fixed_rates
         if rates is None:
             rates = self._rates(tables.moves(ONLY_STAGE, m, m, self._pairs))
+        return self._with_flow(law, m[0], rates)
+
+    def _with_flow(self, law: Floats, m: Floats, rates: Any) -> Motion:
         flow = law @ rates
-        return Motion(law, m[0], rates, flow, np.abs(flow).sum(), -law @ rates.diagonal())
+        return Motion(law, m, rates, flow, np.abs(flow).sum(), -law @ rates.diagonal())
 
     def stepper(self, now: Motion, length: float, shifts: Any = None) -> Resolvent:
         """Its transposed solve turns a flow into the change over one implicit step."""
@@ -144,7 +149,7 @@ class Settler:
             moved = self._moved(now, change)
             # A step is good if the flow at its end is as it assumed, and it does not leap to a law that repels.
             surprise = np.abs(moved.flow - change / length).sum()
-            overshoots = -(now.law + change).clip(max=0).sum() > np.abs(change).sum() / 100
+            overshoots = -np.minimum(now.law + change, 0.0).sum() > np.abs(change).sum() / 100
             if length <= 0.5 or (surprise <= now.speed / 2 and not overshoots and (nearby or not stepper.reverses)):
                 gain = now.speed / max(surprise, _NEGLIGIBLE)
                 length = min(length * (100 if gain > 200 else 10 if gain > 20 else 1.5), 1e15)
@@ -169,9 +174,38 @@ class Settler:
         return generator(chain_matrix(moves, self._pairs // actions, self._policy.ravel()[self._pairs], states))
 
 
+class SmallSettler(Settler):
+    """The same, in compiled loops."""
+
+    def _with_flow(self, law: Floats, m: Floats, rates: Any) -> Motion:
+        flow = np.empty(len(law))
+        return Motion(law, m, rates, flow, *shared(small_chains.fill_flow)(law, rates, flow))
+
+    def stepper(self, now: Motion, length: float, shifts: Any = None) -> Resolvent:
+        if self._fixed_rates is not None or not self._tables.game.reading.of_states_alone:
+            return super().stepper(now, length, shifts)
+        return Resolvent(1 / length, 1.0, now.rates + (self._shifts(now) if shifts is None else shifts))
+
+    def _shifts(self, now: Motion) -> Any:
+        if not self._tables.game.reading.of_states_alone:
+            return super()._shifts(now)
+        states, pairs = len(now.law), self._pairs
+        steps, points, laws = np.empty(states), np.empty((1 + states, states)), np.zeros((1 + states, states))
+        shared(small_chains.fill_mixtures)(now.law, self._response.share, steps, points)
+        moves = self._tables.moves(np.zeros(1 + states, np.int64), points, points, pairs)
+        masses = (now.law[:, None] * self._policy).ravel()
+        shared(small_chains.fill_shifts)(moves.starts, moves.targets, moves.chances, pairs, masses, steps, laws)
+        return laws[1:]
+
+    def _rates(self, moves: Moves) -> Any:
+        rates = np.zeros((len(self._policy),) * 2)
+        shared(small_chains.fill_rates)(moves.starts, moves.targets, moves.chances, self._pairs, self._policy, rates)
+        return rates
+
+
 def moved_law(law: Floats, change: Floats) -> Floats:
     """The law stays where it is if the change, from a singular matrix, leaves none."""
-    moved = (law + change).clip(0)
+    moved = np.maximum(law + change, 0.0)
     return moved / total if 0 < (total := moved.sum()) < np.inf else law
 
 
