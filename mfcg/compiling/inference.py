@@ -47,4 +47,7 @@ def _resolve(context: Any, callee: Any, kinds: tuple[Any, ...]) -> Any:
             return context.unify_types(*plain)(*plain)
         if name is int:
             return (plain[0] if isinstance(plain[0], types.Integer) else types.intp)(*plain)
+        if name is float and plain == (types.boolean,):
+            # numba refuses it, but a user's cost may well be a truth value.
+            return types.float64(*plain)
     return context.resolve_function_type(callee, kinds, {})

@@ -78,7 +78,9 @@ class Log:
         self._waiting.clear()
         change = now.q - before.q
         change += np.reshape(now.level - before.level, (*change.shape[:-2], 1, 1))
-        changed = np.abs(change, out=change).sum(axis=tuple(range(1, change.ndim)), where=game.mask)
+        changed = np.abs(change, out=change).sum(
+            axis=tuple(range(1, change.ndim)), where=game.unrestricted or game.mask
+        )
         moved = np.abs(now.law - before.law).sum(axis=-1).reshape(count, -1).max(axis=1)
         mean = now.law.reshape(count, -1, len(game.states))[:, -1] @ game.states
         controls = [(now.policy @ game.actions).reshape(count, -1)] if keeps_controls(game) else []

@@ -198,3 +198,11 @@ def test_the_traders_planner_takes_tens_of_iterations_along_its_slow_mode():
     result = mfcg.Exact("mfc", episodes=200).solve(mfcg.catalogue.trader())
     # The damped fixed point ends at this cost too.
     assert result.stop == "converged" and result.social_cost == pytest.approx(0.508446, abs=1e-6)
+
+
+def test_a_small_solve_has_the_same_numbers_once_the_shared_loops_are_compiled(monkeypatch):
+    game = mfcg.catalogue.beach_bar()
+    mfcg.MirrorDescent("mfg", episodes=1, tolerance=10).solve(game)
+    compiled = mfcg.Exact("mfg").solve(game)
+    monkeypatch.setattr("mfcg.games.tabulating.is_loaded", lambda kernel: False)
+    np.testing.assert_array_equal(mfcg.Exact("mfg").solve(game).q, compiled.q)
