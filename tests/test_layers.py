@@ -67,6 +67,8 @@ def test_learners_know_no_model_and_no_transition():
     ("code", "absent"),
     [
         ("import mfcg; mfcg.U3(episodes=1).solve(mfcg.bank())", {"hydra", "mlflow", "matplotlib"}),
+        ("import mfcg.commands.reproduce", {"mlflow", "numba", "matplotlib", "pandas"}),
+        ("import mfcg.plotting.drawing", {"scipy.stats", "scipy.cluster"}),
         ("from mfcg.cli import main; main(['--help'])", {"mlflow", "numba"}),
         (
             "import contextlib, mfcg.cli\nwith contextlib.suppress(SystemExit): mfcg.cli.main(['run', '-h'])",

@@ -1,7 +1,7 @@
 """What `mfcg reproduce` and `mfcg figures` do for a study that has a `leaderboard` section."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 from mfcg.config.configuration import Configuration
 from mfcg.config.overrides import Point, bare
@@ -29,15 +29,10 @@ def plan_leaderboard(request: Request) -> list[Configuration]:
     return request.configurations(points, leave_out_unsuited=True)
 
 
-def compilers_first(wanted: Sequence[Configuration]) -> list[Configuration]:
-    """The same runs, led by one of each solver on each game.
-
-    Those compile. Were two runs of one pair to start side by side, one worker would only wait for the other's code.
-    """
-    pairs = {(c.tags["solver"], c.tags["model"]): c for c in reversed(wanted)}
-    solvers = list(dict.fromkeys(c.tags["solver"] for c in wanted))
-    leading = sorted(pairs.values(), key=lambda c: solvers.index(c.tags["solver"]))
-    return [*(replace(c, seeds=c.seeds[:1]) for c in leading), *sorted(wanted, key=lambda c: c.tags["model"])]
+def by_solver(wanted: Sequence[Configuration]) -> list[Configuration]:
+    """Two solvers of one game would start side by side, and one would only wait for the other to compile the rules."""
+    solvers = list(dict.fromkeys(each.tags["solver"] for each in wanted))
+    return sorted(wanted, key=lambda each: solvers.index(each.tags["solver"]))
 
 
 def show_leaderboard(request: Request, wanted: Sequence[Configuration], groups: Mapping[str, Group]) -> int:

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from mfcg.commands.figures import draw, needed, plan_figures
-from mfcg.commands.leaderboard import compilers_first, plan_leaderboard, show_leaderboard
+from mfcg.commands.leaderboard import by_solver, plan_leaderboard, show_leaderboard
 from mfcg.commands.printer import Printer
 from mfcg.commands.run import carry_out, conclude
 from mfcg.config.request import Request
@@ -13,7 +13,7 @@ from mfcg.config.schema import LEADERBOARD
 def main(request: Request, options: Namespace) -> int:
     if LEADERBOARD in request.values:
         wanted = plan_leaderboard(request)
-        swept = carry_out(request, compilers_first(wanted), options.force, summary=False)
+        swept = carry_out(request, by_solver(wanted), options.force, summary=False)
         return max(show_leaderboard(request, wanted, swept.groups), conclude(request, swept))
     printer = Printer(plan_figures(request))
     swept = carry_out(request, needed(printer.plan), options.force, meanwhile=printer.work_ahead)

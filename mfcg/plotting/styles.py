@@ -17,11 +17,11 @@ class _Hierarchy:
 
 def _import_seaborn() -> Any:
     """It gets stand-ins that import them when they are first used, so a user's own seaborn plots still work."""
-    members = {"scipy.stats": {"gaussian_kde": _gaussian_kde}, "scipy.cluster": {"hierarchy": _Hierarchy()}}
+    members = {"scipy.stats": ("gaussian_kde", _gaussian_kde), "scipy.cluster": ("hierarchy", _Hierarchy())}
     absent = [name for name in members if name not in sys.modules]
     for name in absent:
         sys.modules[name] = ModuleType(name)
-        vars(sys.modules[name]).update(members[name])
+        setattr(sys.modules[name], *members[name])
     try:
         return importlib.import_module("seaborn")
     finally:

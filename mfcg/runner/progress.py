@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 
@@ -14,6 +15,7 @@ Show = Callable[[int, float | None], None]
 
 # A worker's first run also loads libraries. In a run that takes longer than this, that hardly shows.
 _LONG_RUN = 30.0
+_TICK = 0.5
 
 
 class Estimate:
@@ -49,6 +51,33 @@ def showing_progress(total: int, workers: int, *, quiet: bool) -> Iterator[Show]
         yield from _as_a_bar(Estimate(total, workers))
     else:
         yield _as_lines(Estimate(total, workers))
+
+
+@contextlib.contextmanager
+def kept_up(show: Show, look: Callable[[], tuple[int, float | None]]) -> Iterator[Callable[[], None]]:
+    """Shows what `look` finds, at each call and twice a second. Loading MLflow or drawing keeps the caller away."""
+    turn, ended, most = threading.Lock(), threading.Event(), 0
+
+    def update() -> None:
+        nonlocal most
+        with turn:
+            done, compiling = look()
+            # A result that is being logged is for a moment neither waiting nor counted.
+            show(most := max(most, done), compiling)
+
+    def tick() -> None:
+        # The caller meets the same fault, and reports it.
+        with contextlib.suppress(OSError):
+            while not ended.wait(_TICK):
+                update()
+
+    ticker = threading.Thread(target=tick, daemon=True)
+    ticker.start()
+    try:
+        yield update
+    finally:
+        ended.set()
+        ticker.join()
 
 
 def _as_a_bar(estimate: Estimate) -> Iterator[Show]:

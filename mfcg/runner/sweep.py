@@ -10,7 +10,7 @@ from mfcg.errors import MfcgError
 from mfcg.runner import console
 from mfcg.runner.compiling import now_compiling
 from mfcg.runner.launcher import Launcher
-from mfcg.runner.progress import showing_progress
+from mfcg.runner.progress import kept_up, showing_progress
 from mfcg.runner.provenance import provenance
 from mfcg.runner.work import Task
 from mfcg.tracking import spool
@@ -141,16 +141,22 @@ def _compute(
     place, planned = store.destination, {task.identity for task in tasks}
     done: set[str] = set()
     next_try, cold = 0.0, not place.server
-    with showing_progress(len(tasks), launcher.width, quiet=quiet) as show:
+
+    def waiting() -> set[str]:
+        return planned & set(map(spool.identity_of, spool.waiting(place.spool)))
+
+    def look() -> tuple[int, float | None]:
+        ended, compiling = waiting() | done, now_compiling(tasks[0].scratch)
+        at_work = max(1, min(launcher.width, len(planned - ended)))
+        return len(ended), None if compiling is None else len((compiling & planned) - ended) / at_work
+
+    with showing_progress(len(tasks), launcher.width, quiet=quiet) as show, kept_up(show, look) as update:
         try:
             for ended in launcher.run(tasks):
-                done |= {task.identity for task in ended}
-                done |= planned & set(map(spool.identity_of, spool.waiting(place.spool)))
-                compiling = now_compiling(tasks[0].scratch)
-                at_work = min(launcher.width, len(planned - done))
-                show(len(done), None if compiling is None else len((compiling & planned) - done) / max(at_work, 1))
-                if cold and compiling:
-                    # The wait for the compiler hides this one. Any sooner, it would hold back the word "compiling".
+                done = done | waiting() | {task.identity for task in ended}
+                update()
+                if cold:
+                    # The workers' start and their compiling hide this wait.
                     store.warm_up()
                     cold = False
                 if time.monotonic() >= next_try:

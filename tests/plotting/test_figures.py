@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ from harness import SHORT, artifact, query, runs
 
 import mfcg as api
 from mfcg.plotting import convergence, solutions
+from mfcg.plotting.drawing import Drawing
 from mfcg.plotting.picture import save_picture
 from mfcg.plotting.standard import HEURISTICS, REGIMES
 from mfcg.reporting.family import Family
@@ -126,3 +130,33 @@ def test_a_sweep_is_drawn_against_its_key(mfcg, inline, store):
     assert line["x"].tolist() == [0, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.5]
     first = api.load_result(artifact(store, runs(store)["bank-mfcg-u3-egreedy-con-episodes=60-seed0"]))
     assert line["y"].iloc[4] == pytest.approx(first.mean_global)
+
+
+def test_a_figure_is_drawn_once_and_before_the_runs_that_it_does_not_need(mfcg, inline, folder, monkeypatch):
+    logged_by_then, files = [], Drawing.files
+
+    def watched(drawing):
+        logged_by_then.append((drawing.name, len(runs(folder / "outputs"))))
+        return files(drawing)
+
+    monkeypatch.setattr(Drawing, "files", watched)
+    mfcg("reproduce", "-m", "model=left_right", "solver=exact,priced", "seeds.count=3", "+solver.episodes=20")
+    assert len(dict(logged_by_then)) == len(logged_by_then) > 1
+    assert logged_by_then[0][1] < logged_by_then[-1][1] == 4
+
+
+def test_seaborn_keeps_the_plots_that_need_scipy():
+    code = """
+import numpy as np, matplotlib
+matplotlib.use("agg")
+from mfcg.plotting.styles import sns
+import scipy.stats
+points = np.random.default_rng(0).normal(size=(6, 4))
+print(sns.kdeplot(points[:, 0], cumulative=True).lines[0].get_ydata()[-1] > 0.99, scipy.stats.norm.cdf(0))
+print(sorted(sns.clustermap(points).dendrogram_col.reordered_ind))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split("\n") == [
+        "True 0.5",
+        "[0, 1, 2, 3]",
+        "",
+    ]

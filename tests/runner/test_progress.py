@@ -2,6 +2,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from harness import wait_until
 
 from mfcg.compiling.kernels import compiled, watch_compiling
 from mfcg.runner import compiling, progress
@@ -51,3 +52,11 @@ def test_a_real_compilation_is_announced_and_not_timed(tmp_path, monkeypatch):
         # No cache holds a kernel with this constant.
         compiled(lambda x: x + fresh, 1)
     assert seen and seen == [{"task"}, set()] * (len(seen) // 2) and elapsed() == len(seen) // 2
+
+
+def test_progress_goes_on_while_the_command_is_busy_and_never_goes_back():
+    shown, found = [], iter([(2, 1.0), (1, 0.0)])
+    with progress.kept_up(lambda *moment: shown.append(moment), lambda: next(found, (3, 0.0))) as update:
+        wait_until(lambda: len(shown) >= 2)
+        update()
+    assert shown[:3] == [(2, 1.0), (2, 0.0), (3, 0.0)]
