@@ -105,7 +105,7 @@ class U3(Learner):
             game.uniform_choice(steps),
         )
         learned = Learned(new_table(game.mask, rates.omega_q), *np.tile(law, (2, game.stages, 1)))
-        episode = _algorithm_1(game, self.explorer, self.pooled)
+        episode = _algorithm_1(game, self.explorer)
         return Setup(episode, learned, state, rates.regime, steps - (not game.stationary))
 
 
@@ -117,7 +117,7 @@ def _features_of(game: Game, stage: int, law: Floats) -> Floats:
     return reading.expect(stage, law[None], game.uniform_choice(stage)[None])[0]
 
 
-def _algorithm_1(game: Game, explorer: Explorer, pooled: bool) -> Kernel:
+def _algorithm_1(game: Game, explorer: Explorer) -> Kernel:
     assert game.rules is not None
     cost, step, terminal, enter = game.rules.cost, game.rules.step, game.rules.terminal, game.rules.enter
     choose_slot, update_q, feature_of = action_chooser(explorer), q_updater(explorer), feature_reader(game)
@@ -147,14 +147,16 @@ def _algorithm_1(game: Game, explorer: Explorer, pooled: bool) -> Kernel:
         table = learned.table
         rates = (1.0 + k) ** -s.omega_global, (1.0 + k) ** -s.omega_local, epsilon, strength
 
+        # Pooled laws are one pair for all steps. That is data, so that the two variants share their compiled code.
+        last = len(s.moments) - 1
         x = Index(draw_from(learned.mu[0], rng))
         for n in range(len(s.path)):
-            slot, observed, following = act(learned, s, 0 if pooled else n, x, x, rates, rng)
+            slot, observed, following = act(learned, s, min(n, last), x, x, rates, rng)
             update_q(table, x, slot, observed + s.discount * table.rows[following]["value"])
             s.path[n], x = x, following
 
         # Only the laws that are reported, those of the last step, are kept whole.
-        visited = s.path[0 if pooled else -1 :]
+        visited = s.path[last:]
         _add_visits(learned.mu[0], visited, rates[0])
         _add_visits(learned.mu_local[0], visited, rates[1])
 
