@@ -37,6 +37,8 @@ benchmark-peers:
 
 .venv/has-mfcg: pyproject.toml
 	sh .ci/install optuna,submitit
+	@# While the command starts on one core, the other compiles the modules that each worker would compile for itself.
+	@$(BIN)/python -c 'import numba.cpython.builtins, scipy.special, matplotlib.figure' >/dev/null 2>&1 &
 	touch $@
 
 .venv/has-dev: pyproject.toml

@@ -75,7 +75,10 @@ def plan_figures(request: Request) -> Plan:
 
 
 def needed(plan: Plan) -> list[Configuration]:
-    return list({c.identity: c for _, configurations in plan for c in configurations}.values())
+    """The first figure's, and then the largest figure's, so that little is left to draw when the last run ends."""
+    lists = [configurations for _, configurations in plan]
+    lists[1:] = sorted(lists[1:], key=len, reverse=True)
+    return list({c.identity: c for configurations in lists for c in configurations}.values())
 
 
 def draw(request: Request, printer: Printer, groups: Mapping[str, Group]) -> int:

@@ -1,6 +1,7 @@
 """A run's files: where they go, and whether one that is not found is lost or only out of this machine's sight."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -50,7 +51,18 @@ def require_usable(experiment: Experiment, destination: Destination, in_use: Cal
 
 
 def local_file(root: Path, run: Run) -> Path:
-    return root / "artifacts" / run.id / "artifacts" / FILE_NAME
+    return _local_folder(root, run.id) / FILE_NAME
+
+
+def _local_folder(root: Path, run_id: str) -> Path:
+    return root / "artifacts" / run_id / "artifacts"
+
+
+def write_local(root: Path, run_id: str, files: Path) -> None:
+    """MLflow would first read the whole run back, to learn this folder."""
+    (folder := _local_folder(root, run_id)).mkdir(parents=True, exist_ok=True)
+    for file in files.iterdir():
+        shutil.copyfile(file, folder / file.name)
 
 
 def read_local(root: Path, run: Run) -> Arrays:

@@ -4,7 +4,6 @@ import logging
 import math
 import os
 from collections.abc import Collection, Sequence
-from pathlib import Path
 from typing import Any
 
 from mfcg.errors import InputError, MfcgError
@@ -100,10 +99,7 @@ def begin_run(client: Any, experiment: str, record: Record, points: Sequence[Poi
     return run
 
 
-def end_run(client: Any, run: str, record: Record, artifacts: Path | None) -> None:
-    """It is marked as finished last of all."""
-    if artifacts:
-        client.log_artifacts(run, str(artifacts))
+def end_run(client: Any, run: str, record: Record) -> None:
     client.set_terminated(run, "FAILED" if "failure" in record.tags else "FINISHED", _milliseconds(record.ended))
 
 

@@ -210,7 +210,12 @@ class Store:
             database.add_history(self._file, run, (point for point in points if point is not last[point.name]))
         else:
             run = begin_run(self._client, self.experiment_id, record, points)
-        end_run(self._client, run, record, files)
+        if files and self.destination.server:
+            self._client.log_artifacts(run, str(files))
+        elif files:
+            artifacts.write_local(self.destination.folder, run, files)
+        # It is marked as finished last of all.
+        end_run(self._client, run, record)
 
     def _set_aside(self, folder: Path, reason: str) -> None:
         kept = spool.set_aside(folder, self.destination.folder / "refused", reason)
