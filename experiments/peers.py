@@ -104,8 +104,7 @@ def mfglib_iterations():
         OnlineMirrorDescent(STEP).solve(env, max_iter=count, atol=None, rtol=None)
 
     for name, theirs in MFGLIB.items():
-        env, count = getattr(Environment, theirs)(), 3 if name in ("sis", "evacuation") else 30
-        iteration_row(name, "MFGLib", partial(solve, env), count, getattr(mfcg.catalogue, name))
+        iteration_row(name, "MFGLib", partial(solve, getattr(Environment, theirs)()), 30, getattr(mfcg.catalogue, name))
 
 
 def open_spiel_iterations():
@@ -172,8 +171,9 @@ def convergence(patience):
     from mfglib import alg
     from mfglib.env import Environment
 
-    solvers = [alg.OnlineMirrorDescent(step) for step in (1.0, 0.1, 10.0)]
-    solvers += [alg.FictitiousPlay(), alg.PriorDescent(1.0, 5), *map(alg.OccupationMeasureInclusion, (1.0, 0.1))]
+    solvers = {f"mirror descent, step {step:g}": alg.OnlineMirrorDescent(step) for step in (1.0, 0.1, 10.0)}
+    solvers |= {"fictitious play": alg.FictitiousPlay(), "prior descent": alg.PriorDescent(1.0, 5)}
+    solvers |= {f"MF-OMI, step {step:g}": alg.OccupationMeasureInclusion(step) for step in (1.0, 0.1)}
     heading("game", "MFGLib's best solver", "its ms", "`exact`, ms", "ratio")
     ratios = []
     for name, theirs in MFGLIB.items():
@@ -185,15 +185,16 @@ def convergence(patience):
         (spent,) = least_seconds(partial(exact.solve, game))
         assert mfcg.exploitability(game, result) <= SHARE * mfcg.exploitability(game, game.uniform_policy(), "mfg")
         best, limit = None, min(100 * spent, patience)
-        for solver in solvers:
+        for label, solver in solvers.items():
             if (found := time_to_share(solver, env, limit)) is not None:
-                best, limit = solver, found
+                best, limit = label, found
         if best:
             # The winner is timed as `exact` is: at its least, by turns.
-            spent, limit = least_seconds(partial(exact.solve, game), partial(time_to_share, best, env, patience))
+            winner = partial(time_to_share, solvers[best], env, patience)
+            spent, limit = least_seconds(partial(exact.solve, game), winner)
         ratios.append(limit / spent)
         over = "" if best else "over "
-        row(f"`{name}`", str(best or "none reached it"), over + ms(limit), ms(spent), over + times(ratios[-1]))
+        row(f"`{name}`", best or "none reached it", over + ms(limit), ms(spent), over + times(ratios[-1]))
     row("median", "", "", "", f"at least {times(statistics.median(ratios))}")
 
 

@@ -108,7 +108,8 @@ def cost_loop(rules: Rules) -> Kernel:
             ended, x, known, found = stages[n] == horizon, 0, False, 0.0
             for i in range(len(pairs)):
                 if not x * width <= pairs[i] < (x + 1) * width:
-                    x, known = pairs[i] // width, False
+                    # The next state, as a rule, which spares a division.
+                    x, known = x + 1 if pairs[i] == (x + 1) * width else pairs[i] // width, False
                 if not (ended or may[pairs[i]]):
                     out[n, i] = 0.0
                     continue
