@@ -3,7 +3,7 @@
 import logging
 import math
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from mfcg.errors import InputError, MfcgError
@@ -86,17 +86,18 @@ def _plain(info: Any, data: Any) -> LoggedRun:
     return LoggedRun(info.run_id, info.run_name, info.status, deleted, data.params, data.tags, data.metrics)
 
 
-def begin_run(client: Any, experiment: str, record: Record, points: Sequence[Point]) -> str:
-    """Logs its tags, its params and these points, and returns its id."""
+def begin_run(client: Any, experiment: str, record: Record) -> str:
+    """Logs its name and its tags, and returns its id."""
+    return client.create_run(experiment, _milliseconds(record.started), record.tags, record.name).info.run_id
+
+
+def log_values(client: Any, run: str, settings: Mapping[str, str], points: Sequence[Point]) -> None:
     from mlflow.entities import Metric, Param
 
-    metrics = [Metric(*point) for point in points]
-    params = [Param(key, value) for key, value in record.params.items()]
-    run = client.create_run(experiment, _milliseconds(record.started), record.tags, record.name).info.run_id
+    metrics, params = [Metric(*point) for point in points], [Param(*each) for each in settings.items()]
     while metrics or params:
         client.log_batch(run, metrics[:_METRICS_A_BATCH], params[:_PARAMS_A_BATCH])
         metrics, params = metrics[_METRICS_A_BATCH:], params[_PARAMS_A_BATCH:]
-    return run
 
 
 def end_run(client: Any, run: str, record: Record) -> None:

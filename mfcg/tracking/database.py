@@ -4,9 +4,10 @@ import contextlib
 import json
 import math
 import os
+import re
 import shlex
 import sqlite3
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,6 +17,7 @@ from mfcg.errors import InputError, MfcgError
 from mfcg.tracking.client import connect
 from mfcg.tracking.logged import OUR_EXPERIMENT, Experiment, LoggedRun, Point
 
+_PLAIN_NAME = re.compile(r"\w[\w.]{,249}")
 _NOT_A_STORE = (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
@@ -134,13 +136,23 @@ def follow_move(path: Path) -> None:
             database.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here, experiment))
 
 
-def add_history(path: Path, run: str, points: Iterable[Point]) -> None:
-    """Earlier points of metrics whose last point MLflow has logged. MLflow builds an object for each, which is slow."""
+def has_plain_names(params: Iterable[str], points: Iterable[Point]) -> bool:
+    """Whether MLflow is sure to take them all. If not, it must be asked."""
+    return all(map(_PLAIN_NAME.fullmatch, {*params, *(point.name for point in points)}))
+
+
+def add_values(path: Path, run: str, params: Mapping[str, str], points: Sequence[Point]) -> None:
+    """The rows that MLflow's `log_batch` writes, for a run that has none. It takes ten times as long over them."""
+    latest = {point.name: point for point in points}.values()
     with _opened(path) as database, database:
         database.executemany(
-            "INSERT INTO metrics (key, value, timestamp, step, run_uuid, is_nan) VALUES (?, ?, ?, ?, ?, 0)",
-            [(*point, run) for point in points],
+            "INSERT INTO params (key, value, run_uuid) VALUES (?, ?, ?)", [(*param, run) for param in params.items()]
         )
+        for table, rows in (("metrics", points), ("latest_metrics", latest)):
+            database.executemany(
+                f"INSERT INTO {table} (key, value, timestamp, step, run_uuid, is_nan) VALUES (?, ?, ?, ?, ?, 0)",
+                [(*point, run) for point in rows],
+            )
 
 
 class FileReader:

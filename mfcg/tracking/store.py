@@ -15,7 +15,7 @@ from filelock import FileLock
 from mfcg.errors import MfcgError
 from mfcg.result import FORMAT_VERSION
 from mfcg.tracking import artifacts, database, spool, view
-from mfcg.tracking.client import ClientReader, begin_run, connect, end_run, points_of
+from mfcg.tracking.client import ClientReader, begin_run, connect, end_run, log_values, points_of
 from mfcg.tracking.destination import Destination, redact
 from mfcg.tracking.faults import NoRuns, StoreUnavailable, explained, first_line, is_refusal
 from mfcg.tracking.fitting import LONGEST_NAME, fitted, restored, shortened
@@ -203,13 +203,11 @@ class Store:
 
     def _log(self, record: spool.Record, files: Path | None) -> None:
         record = fitted(replace(record, tags=record.tags | {view.GROUP_TAG: view.group_label(record.tags)}))
-        points = points_of(record)
-        if self._file:
-            last = {point.name: point for point in points}
-            run = begin_run(self._client, self.experiment_id, record, list(last.values()))
-            database.add_history(self._file, run, (point for point in points if point is not last[point.name]))
+        points, run = points_of(record), begin_run(self._client, self.experiment_id, record)
+        if self._file and database.has_plain_names(record.params, points):
+            database.add_values(self._file, run, record.params, points)
         else:
-            run = begin_run(self._client, self.experiment_id, record, points)
+            log_values(self._client, run, record.params, points)
         if files and self.destination.server:
             self._client.log_artifacts(run, str(files))
         elif files:

@@ -1,10 +1,14 @@
 import resource
 import shutil
+from types import SimpleNamespace
 
 import pytest
 import yaml
 from harness import SHORT, artifact, finish, logged, query, runs, start
+from stores import log, record
 
+from mfcg.tracking import database
+from mfcg.tracking.client import points_of
 from mfcg.tracking.destination import Destination
 from mfcg.tracking.store import Store
 
@@ -114,3 +118,22 @@ def test_more_than_a_page_of_runs_is_read(store):
         before[FIRST],
     )
     assert len({run.id for run in Store(Destination(str(store)), create=False).runs()}) == len(before) + 1100
+
+
+def test_values_that_are_written_directly_are_the_rows_that_mlflow_writes(tmp_path, monkeypatch):
+    sent = record(params={"model.κ": "0.5", "model.name": "'; --"}, metrics={"mean": -1.5, "lost": float("inf")})
+    sent.curves = {"curve_error": [(30, 0.25), (1, 4.0), (7, 9.0)]}
+    monkeypatch.setattr("mfcg.tracking.spool.time", SimpleNamespace(time=lambda: sent.started + 1))
+    assert database.has_plain_names(sent.params, points_of(sent))
+
+    def rows(root):
+        run = log(Store(Destination(str(root)), create=True), sent).id
+        tables = ("params", "metrics", "latest_metrics")
+        return [
+            sorted(tuple(cell for cell in row if cell != run) for row in query(root, f"SELECT * FROM {table}"))
+            for table in tables
+        ]
+
+    direct = rows(tmp_path / "direct")
+    monkeypatch.setattr(database, "has_plain_names", lambda params, points: False)
+    assert direct == rows(tmp_path / "mlflow") and list(map(len, direct)) == [2, 4, 2]
