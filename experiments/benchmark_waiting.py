@@ -17,6 +17,7 @@ import numpy as np
 from benchmark import HEURISTICS, Row, print_rows, seconds
 
 FIRST_RELEASE = "78da0c8"
+ROUNDS = 3
 README_PYTHON = """
 import mfcg
 
@@ -66,6 +67,7 @@ class Clone:
         return tempfile.mkdtemp(dir=self.folder.parent)
 
     def make(self) -> float:
+        self.run("git", "clean", "-xdfq")
         return self.timed("make", PIP_NO_CACHE_DIR="1", UV_CACHE_DIR=self.new_folder())
 
     def readme(self) -> float:
@@ -87,16 +89,18 @@ class Clone:
 
 def rows(new: Clone, old: Clone) -> Iterator[Row]:
     # "No worse" gets a tenth for the machine's drift.
-    for name, measure, rounds, bound in [
-        ("make, to the last figure", Clone.make, 1, 0.4),
-        ("the README's Python", Clone.readme, 3, 0.5),
-        ("the same after an edit to a cost", Clone.edit, 3, 0.5),
-        ("mfcg report", Clone.report, 1, 0.5),
-        ("the warm sweep", Clone.sweep, 1, 1.1),
-        ("five full runs of Algorithm 1", Clone.loop, 3, 1.1),
+    for name, measure, bound in [
+        ("make, to the last figure", Clone.make, 0.4),
+        ("the README's Python", Clone.readme, 0.5),
+        ("the same after an edit to a cost", Clone.edit, 0.5),
+        ("mfcg report", Clone.report, 0.5),
+        ("the warm sweep", Clone.sweep, 1.1),
+        ("five full runs of Algorithm 1", Clone.loop, 1.1),
     ]:
-        now, then = np.array([(measure(new), measure(old)) for _ in range(rounds)]).T
-        yield Row(f"{name}: {np.median(now):.1f} s over {np.median(then):.1f} s", np.median(now / then), at_most=bound)
+        now, then = np.array([(measure(new), measure(old)) for _ in range(ROUNDS)]).T
+        ratios = now / then
+        found = f"{np.median(now):.1f} s over {np.median(then):.1f} s, {min(ratios):.2f} to {max(ratios):.2f}"
+        yield Row(f"{name}: {found}", np.median(ratios), at_most=bound)
 
 
 if __name__ == "__main__":
