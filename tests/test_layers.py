@@ -2,6 +2,7 @@ import ast
 import graphlib
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -80,3 +81,8 @@ def test_heavy_libraries_stay_out(code, absent):
     loaded = subprocess.check_output([sys.executable, "-c", f"{code}\nimport sys; print(*sys.modules)"], text=True)
     modules = set(loaded.splitlines()[-1].split())
     assert "mfcg" in modules and not absent & modules
+
+
+def test_the_package_and_its_metadata_name_one_version():
+    metadata = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text(encoding="utf-8"))
+    assert metadata["project"]["version"] == mfcg.__version__

@@ -1,6 +1,7 @@
 """What the learners share: their settings, the schedule of exploration, and faults."""
 
 import contextlib
+import itertools
 import math
 import pickle
 from abc import ABC, abstractmethod
@@ -55,7 +56,7 @@ class Learner(ABC):
 
     def exploration(self, episodes: Sequence[int]) -> tuple[Floats, Floats]:
         """The explorer's epsilon and strength in each of these episodes."""
-        factors = np.array([self.schedule(k, self.episodes) for k in episodes], dtype=float)
+        factors = np.array(list(map(self.schedule, episodes, itertools.repeat(self.episodes))), dtype=float)
         epsilons, strengths = self.explorer.scheduled(factors)
         valid = (factors >= 0) & (factors < math.inf) & (epsilons <= 1)
         if not valid.all():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
+from PIL import Image
 
 from mfcg.plotting.colours import ACCENT, EXACT, LEARNED, THEORY
 from mfcg.plotting.labels import layout_of, literal
@@ -31,7 +31,7 @@ def save_picture(arrays: Arrays, title: str, path: Path) -> None:
         heading = canvas.figure.text(0.5, 0.94, literal(title[:100]), ha="center")
         canvas.figure.draw_artist(heading)
         heading.remove()
-    imsave(path, np.asarray(canvas.buffer_rgba()), pil_kwargs={"compress_level": 3})
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(path, compress_level=3)
 
 
 def draw_paths(axes: Any, arrays: Arrays) -> Any:
